@@ -17,8 +17,8 @@ test: .venv/ready  # lint, types, the direction of imports, and the library's te
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(addprefix --ignore=,$(SLOW))
 
-SLOW := tests/chapters tests/package tests/site
-test-all: test book  # also papermill on each chapter, the wheel, and the built book in Chromium
+SLOW := tests/chapters tests/package tests/site tests/released/test_notebooks.py
+test-all: test book  # also papermill on each chapter, the released notebooks, the wheel, and Chromium
 	$(BIN)/pytest -q -n 2 --dist loadfile $(SLOW)
 
 notebooks: .venv/ready  # every chapter, in _build/notebooks
