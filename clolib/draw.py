@@ -1,36 +1,42 @@
 """Random pools from the laws of the paper's Table 1."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Annotated
 
 import numpy as np
+from pydantic import ConfigDict, Field, InstanceOf, PositiveFloat, TypeAdapter
 
+from clolib.deal import Terms
 from clolib.errors import InputError, suggest
 from clolib.pool import Pool
 
-#: The paper's Table 1: the two parameters of the beta law of LGD, and shape and scale of the
-#: gamma laws. The order is the order of drawing.
+#: The paper's Table 1. LGD follows a beta law with these two parameters. The others follow gamma
+#: laws with this shape and scale. They are listed in the order in which they are drawn.
 LAWS: dict[str, tuple[float, float]] = {
     "notional": (2.0, 2.5),
     "lgd": (2.0, 2.0),
     "maturity": (20.0, 0.25),
     "default_rate": (7.0, 0.005),
 }
+_PAIR = TypeAdapter(tuple[PositiveFloat, PositiveFloat], config=ConfigDict(allow_inf_nan=False))
+
+
+class _Draw(Terms):
+    loans: Annotated[InstanceOf[Integral], Field(ge=1, description="a whole number from 1 up")]
+    seed: Annotated[InstanceOf[Integral], Field(ge=0, description="a whole number from 0 up")]
 
 
 def resolve_laws(changes: Mapping[str, Sequence[float]] | None) -> dict[str, tuple[float, float]]:
-    """Return Table 1 with `changes` applied, each a pair of positive parameters."""
+    """Return Table 1 with the laws that `changes` names replaced, each by two positive numbers."""
     laws = dict(LAWS)
     for name, pair in (changes or {}).items():
         if name not in LAWS:
             raise InputError(f"Table 1 has no law {name!r}. {suggest(name, LAWS)}")
         try:
-            first, second = np.asarray(pair, dtype=float).tolist()
-            valid = 0 < first < np.inf and 0 < second < np.inf
+            laws[name] = _PAIR.validate_python(np.asarray(pair, dtype=float).tolist())
         except (TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise InputError(f"The law of {name} takes two positive numbers, not {pair!r}.")
-        laws[name] = (first, second)
+            raise InputError(f"{name} takes two positive numbers, not {pair!r}.") from None
     return laws
 
 
@@ -47,15 +53,24 @@ def draw_pool(
     loans, seed
         The number of loans, and the seed of the draws.
     laws
-        Changes to Table 1, such as ``{"lgd": (2, 5)}``. The laws are ``notional``, ``maturity``
-        and ``default_rate`` (gamma: shape, scale) and ``lgd`` (beta).
+        Changes to Table 1, such as ``{"lgd": (2, 5)}``. Each of ``notional``, ``maturity`` and
+        ``default_rate`` takes the shape and scale of a gamma law, and ``lgd`` takes the two
+        parameters of a beta law.
     sectors
         If given, a ``sector`` column is drawn uniformly from these. The other columns stay as
         they are without it.
+
+    Examples
+    --------
+    A beta law with parameters 2 and 6 has a mean of 0.25.
+
+    >>> pool = draw_pool(5000, seed=1, laws={"lgd": (2, 6)}, sectors=["Retail", "Energy"])
+    >>> print(len(pool), pool.id[0], f"{pool.lgd.mean():.2f}")
+    5000 L0001 0.25
+    >>> sorted(set(pool.columns["sector"]))
+    ['Energy', 'Retail']
     """
-    for name, value, least in (("loans", loans, 1), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    _Draw(loans=loans, seed=seed)  # type: ignore[arg-type]  # mypy takes no int for an Integral
     law = resolve_laws(laws)
     rng = np.random.default_rng(seed)
     notional = rng.gamma(*law["notional"], loans)

@@ -1,69 +1,65 @@
-"""The parameters of the chapters, and their checks.
+"""The parameters of the chapters, as one pydantic model for each chapter.
 
-A value may arrive typed, from a YAML file or from Python, or as text from a command line.
+A value may arrive typed, from a YAML file or from Python, or as text from a command line. Each
+field's title is what ``clolib run`` prints beside the parameter.
 """
 
 import ast
-import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import yaml
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from clolib.deal import Terms
 from clolib.draw import resolve_laws
-from clolib.errors import InputError, suggest
+from clolib.errors import suggest
+from clolib.methods import METHODS
 
-Reader = Callable[[Any], Any]
 OBJECTIVES = ("rating", "capital-cost")
+#: The numbers of loans in the paper's two pools.
+SIZES = (1000, 10_000)
 
 
-def _number(expected: str, valid: Callable[[float], bool], kind: type = float) -> Reader:
-    def read(value: Any) -> Any:
-        try:
-            number = float(value) if isinstance(value, str | Real) else math.nan
-        except (ValueError, OverflowError):
-            number = math.nan
-        whole = kind is float or number.is_integer()
-        if isinstance(value, bool) or not (math.isfinite(number) and whole and valid(number)):
-            raise InputError(f"Expected {expected}, not {value!r}.")
-        return kind(number)
-
-    return read
+def _number(value: Any) -> float:
+    """Convert a number or its text. Pydantic alone would take True for 1, and refuse "1e3"."""
+    if isinstance(value, str | Real) and not isinstance(value, bool):
+        with suppress(ValueError, OverflowError):
+            return float(value)
+    raise ValueError(f"It should be a number, not {value!r}.")
 
 
-def _whole(least: int, most: int) -> Reader:
-    return _number(f"a whole number from {least:,} to {most:,}", lambda v: least <= v <= most, int)
+def _unset(value: Any) -> Any:
+    return None if isinstance(value, str) and value in ("", "None") else value
 
 
-def _optional(read: Reader) -> Reader:
-    return lambda value: None if value is None or value in ("", "None") else read(value)
+def _items(value: Any) -> Any:
+    """Return a sequence from a sequence, from text with commas in it, or from a single value."""
+    if isinstance(value, str):
+        return [item.strip().strip("'\"") for item in value.strip("[]() ").split(",")]
+    items = value if isinstance(value, list | tuple | range) else [value]
+    if not items:
+        raise ValueError("It should hold at least one value.")
+    return items
 
 
-def _list(read: Reader, distinct: bool = True) -> Reader:
-    def read_each(value: Any) -> tuple[Any, ...]:
-        if isinstance(value, str):
-            value = [item.strip().strip("'\"") for item in value.strip("[]() ").split(",")]
-        items = tuple(map(read, value if isinstance(value, list | tuple | range) else [value]))
-        if not items or (distinct and len(set(items)) < len(items)):
-            raise InputError(f"Expected one value, or a list with no repeats, not {list(items)}.")
-        return items
-
-    return read_each
+def _distinct(items: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len(set(items)) < len(items):
+        raise ValueError(f"It should be a list with no repeats, not {list(items)}.")
+    return items
 
 
 def _name(value: Any, valid: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in valid:
-        raise InputError(f"There is no {value!r}. {suggest(value, valid)}")
+        raise ValueError(f"There is no {value!r}. {suggest(value, valid)}")
     return value
 
 
 def _method(value: Any) -> Any:
-    from clolib.methods import METHODS
-
     if isinstance(value, str) and ".py:" in value:
         _file(value.rpartition(":")[0])
         return value
@@ -72,138 +68,164 @@ def _method(value: Any) -> Any:
 
 def _text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | PathLike):
-        raise InputError(f"Expected text, not {value!r}.")
+        raise ValueError(f"It should be text, not {value!r}.")
     return str(value)
 
 
-def _file(value: Any) -> str:
-    if not Path(_text(value)).is_file():
-        raise InputError(f"There is no file {_text(value)!r}.")
-    return _text(value)
+def _file(name: str) -> str:
+    if not Path(name).is_file():
+        raise ValueError(f"There is no file {name!r}.")
+    return name
 
 
-def _folder(value: Any) -> str:
-    path = Path(_text(value)).absolute()
+def _folder(name: str) -> str:
+    path = Path(name).absolute()
     if not next(part for part in (path, *path.parents) if part.exists()).is_dir():
-        raise InputError(f"{_text(value)!r} cannot be a folder: a file is in the way.")
-    return _text(value)
+        raise ValueError(f"{name!r} cannot be a folder: a file is in the way.")
+    return name
 
 
-def _flag(value: Any) -> bool:
-    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-    if str(value).lower() not in words:
-        raise InputError(f"Expected true or false, not {value!r}.")
-    return words[str(value).lower()]
+def _flag(value: Any) -> str:
+    if str(value).lower() not in ("true", "yes", "1", "false", "no", "0"):
+        raise ValueError(f"It should be true or false, not {value!r}.")
+    return str(value)
+
+
+def _jobs(count: int) -> int:
+    if count != -1 and not 1 <= count <= 1024:
+        raise ValueError(f"It should be from 1 to 1,024, or -1, not {count}.")
+    return count
 
 
 def _laws(value: Any) -> dict[str, tuple[float, float]] | None:
-    try:
+    """Return the changes to Table 1 that a mapping or its YAML text makes, or None for none."""
+    with suppress(yaml.YAMLError):
         changes = yaml.safe_load(value) if isinstance(value, str) else value
-    except yaml.YAMLError:
-        changes = None
-    if not isinstance(changes, Mapping):
-        raise InputError(f"Expected laws such as '{{lgd: [2, 5]}}', not {value!r}.")
-    laws = resolve_laws(changes)
-    return {name: laws[name] for name in changes} or None
+        if isinstance(changes, Mapping):
+            return {name: resolve_laws(changes)[name] for name in changes} or None
+    raise ValueError(f"It should be laws such as '{{lgd: [2, 5]}}', not {value!r}.")
 
 
-class Parameter(NamedTuple):
-    """What a parameter means, and the function that checks and converts its value."""
+T = TypeVar("T")
+Unset: TypeAlias = Annotated[T | None, BeforeValidator(_unset)]
+Several: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_items)]
+Distinct: TypeAlias = Annotated[Several[T], AfterValidator(_distinct)]
 
-    meaning: str
-    read: Reader
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Size = Annotated[Whole, Field(ge=10, le=1_000_000)]
+Count = Annotated[Whole, Field(ge=1, le=1_000_000)]
+Inside = Annotated[Number, Field(gt=0, lt=1)]
+Jobs = Annotated[Whole, AfterValidator(_jobs)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Text = Annotated[str, BeforeValidator(_text)]
+File = Annotated[Text, AfterValidator(_file)]
+Folder = Annotated[Text, AfterValidator(_folder)]
+Laws = Annotated[Any, AfterValidator(_laws)]
+Objectives = Distinct[Annotated[Any, AfterValidator(lambda value: _name(value, OBJECTIVES))]]
+Methods = Distinct[Annotated[Any, AfterValidator(_method)]]
 
 
-_SIZE = _whole(10, 1_000_000)
-_SHARE = _number("a fraction above 0 and at most 1", lambda v: 0 < v <= 1)
-_FRACTION = _number("a fraction from 0 to 1", lambda v: 0 <= v <= 1)
-_INSIDE = _number("a fraction above 0 and below 1", lambda v: 0 < v < 1)
-_SECONDS = _number("a number of seconds above 0", lambda v: v > 0)
-_JOBS = _number("a whole number from 1 to 1,024, or -1", lambda v: v == -1 or 1 <= v <= 1024, int)
+class Chapter(Terms, frozen=False):
+    """The parameter that every chapter takes.
 
-#: The parameters of every chapter that solves.
-SOLVING = {
-    "loans": Parameter("sizes of the drawn pools", _list(_SIZE)),
-    "clusters": Parameter("Q for each size", _optional(_list(_whole(1, 1_000_000), False))),
-    "objectives": Parameter(
-        "rating, capital-cost; unset: the deal file's, or both",
-        _optional(_list(lambda value: _name(value, OBJECTIVES))),
-    ),
-    "methods": Parameter(
-        "names, or FILE.py:FUNCTION; unset: the chapter's own", _optional(_list(_method))
-    ),
-    "seed": Parameter("seed of the pools and the methods", _whole(0, 2**31)),
-    "laws": Parameter("changes to Table 1, such as '{lgd: [2, 5]}'", _optional(_laws)),
-    "tape": Parameter("a loan tape, in place of drawn pools", _optional(_file)),
-    "deal": Parameter("a deal file", _optional(_file)),
-    "min_share": Parameter("floor on the notional; unset: the deal's", _optional(_SHARE)),
-    "nodes": Parameter("quadrature nodes P of Programs 3 and 4", _whole(2, 5000)),
-    "time_limit": Parameter(
-        "seconds a run; unset: 60 up to 1,000 loans, then 120", _optional(_SECONDS)
-    ),
-    "rerun": Parameter("solve even the runs that have a record", _flag),
-    "jobs": Parameter("processes to solve in; -1 is one a core", _JOBS),
-    "scheduler": Parameter("address of a Dask scheduler", _optional(_text)),
-    "out": Parameter("folder for tables, figures and new records", _optional(_folder)),
+    A chapter states its defaults in its first cell. A default here serves a `Study`, and a
+    notebook that was downloaded before its chapter had the parameter.
+    """
+
+    out: Unset[Folder] = Field(None, title="folder for tables, figures and new records")
+
+
+class Drawing(Chapter):
+    """The parameters of a chapter that draws pools."""
+
+    laws: Unset[Laws] = Field(None, title="changes to Table 1, such as '{lgd: [2, 5]}'")
+
+
+class Solving(Drawing):
+    """The parameters of a chapter that solves, and of a `Study`."""
+
+    loans: Distinct[Size] = Field(SIZES, title="sizes of the drawn pools")
+    clusters: Unset[Several[Count]] = Field(None, title="Q for each size")
+    objectives: Unset[Objectives] = Field(
+        None, title="rating, capital-cost; unset: the deal file's, or both"
+    )
+    methods: Unset[Methods] = Field(
+        None, title="names, or FILE.py:FUNCTION; unset: the chapter's own"
+    )
+    seed: Whole = Field(0, ge=0, le=2**31, title="seed of the pools and the methods")
+    tape: Unset[File] = Field(None, title="a loan tape, in place of drawn pools")
+    deal: Unset[File] = Field(None, title="a deal file")
+    min_share: Unset[Number] = Field(
+        None, gt=0, le=1, title="floor on the notional; unset: the deal's"
+    )
+    nodes: Whole = Field(100, ge=2, le=5000, title="quadrature nodes P of Programs 3 and 4")
+    time_limit: Unset[Number] = Field(
+        None, gt=0, title="seconds a run; unset: 60 up to 1,000 loans, then 120"
+    )
+    rerun: Flag = Field(False, title="solve even the runs that have a record")
+    jobs: Jobs = Field(1, title="processes to solve in; -1 is one a core")
+    scheduler: Unset[Text] = Field(None, title="address of a Dask scheduler")
+
+
+class Clusters(Solving):
+    """The parameters of the chapter on the number of clusters."""
+
+    clusters: Unset[Distinct[Count]] = Field(None, title="values of Q to try at each size")
+    time_limit: Number = Field(gt=0, title="seconds a run")
+    pools: Whole = Field(ge=1, le=1000, title="pools of each size; a tape is clustered that often")
+
+
+class PoolStatistics(Drawing):
+    """The parameters of Appendix B."""
+
+    loans: Size = Field(title="size of the drawn pool")
+    seed: Whole = Field(ge=0, le=2**31, title="seed of the pool")
+
+
+class Prepayment(Chapter):
+    """The parameters of Appendix C."""
+
+    psa: Number = Field(ge=0, le=50, title="speed; 1 is 100% PSA")
+    maturity: Number = Field(gt=0, le=100, title="years")
+    rate: Number = Field(ge=0, le=1, title="annual coupon, as a fraction")
+    attachment: Inside = Field(title="where the senior tranche starts")
+
+
+class TCopula(Solving):
+    """The parameters of Appendix E."""
+
+    dof: Number = Field(gt=2, title="degrees of freedom")
+
+
+class MultiIndustry(Solving):
+    """The parameters of Appendix F."""
+
+    intra_correlation: Distinct[Inside] = Field(title="values of ρ within a sector")
+    sector_floor: Number = Field(ge=0, le=1, title="least share taken of each sector")
+    simulations: Whole = Field(ge=100, le=10_000_000, title="Monte Carlo draws")
+
+
+#: The chapters that take parameters, under the names that ``clolib run`` lists.
+CHAPTERS: dict[str, type[Chapter]] = {
+    "results": Solving,
+    "clusters": Clusters,
+    "pool-statistics": PoolStatistics,
+    "prepayment": Prepayment,
+    "granularity": Solving,
+    "t-copula": TCopula,
+    "multi-industry": MultiIndustry,
 }
 
-#: The parameters of each chapter that takes any. Their defaults are in the chapter's first cell.
-CHAPTERS: dict[str, dict[str, Parameter]] = {
-    "results": SOLVING,
-    "clusters": SOLVING
-    | {
-        "clusters": Parameter(
-            "values of Q to try at each size", _optional(_list(_whole(1, 10**6)))
-        ),
-        "time_limit": Parameter("seconds a run", _SECONDS),
-        "pools": Parameter("pools of each size; a tape is clustered that often", _whole(1, 1000)),
-    },
-    "pool-statistics": {
-        "loans": Parameter("size of the drawn pool", _SIZE),
-        "seed": Parameter("seed of the pool", SOLVING["seed"].read),
-        **{name: SOLVING[name] for name in ("laws", "out")},
-    },
-    "prepayment": {
-        "psa": Parameter("speed; 1 is 100% PSA", _number("0 to 50", lambda v: 0 <= v <= 50)),
-        "maturity": Parameter("years", _number("above 0 and at most 100", lambda v: 0 < v <= 100)),
-        "rate": Parameter("annual coupon, as a fraction", _FRACTION),
-        "attachment": Parameter("where the senior tranche starts", _INSIDE),
-        "out": SOLVING["out"],
-    },
-    "granularity": SOLVING,
-    "t-copula": SOLVING
-    | {"dof": Parameter("degrees of freedom", _number("a number above 2", lambda v: v > 2))},
-    "multi-industry": SOLVING
-    | {
-        "intra_correlation": Parameter("values of ρ within a sector", _list(_INSIDE)),
-        "sector_floor": Parameter("least share taken of each sector", _FRACTION),
-        "simulations": Parameter("Monte Carlo draws", _whole(100, 10_000_000)),
-    },
-}
 
-
-def read_parameters(known: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return checked and converted values. An error names the parameter."""
-    checked = {}
-    for name, value in values.items():
-        if name not in known:
-            raise InputError(f"Unknown parameter {name!r}. {suggest(name, known)}")
-        try:
-            checked[name] = known[name].read(value)
-        except InputError as error:
-            raise InputError(f"Parameter {name!r}: {error}") from None
-    return checked
-
-
-def check_parameters(chapter: str, variables: Mapping[str, Any]) -> SimpleNamespace:
+def check_parameters(chapter: str, variables: Mapping[str, Any]) -> Chapter:
     """Return a chapter's parameters, checked and converted, from a notebook's ``globals()``.
 
     papermill only warns of a name that the notebook lacks, so the cell that it injected is read
     back from the notebook's history, and a name in it that the chapter does not take is an error.
     """
-    known = CHAPTERS[chapter]
+    model = CHAPTERS[chapter]
     injected = [cell for cell in variables.get("In", ()) if cell.startswith("# Parameters\n")]
     nodes = ast.walk(ast.parse(injected[-1] if injected else ""))
-    names = [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-    values = {name: variables.get(name) for name in (*names, *known)}
-    return SimpleNamespace(**read_parameters(known, values))
+    names = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    return model(**{k: v for k, v in variables.items() if k in names or k in model.model_fields})

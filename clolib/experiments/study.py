@@ -3,23 +3,18 @@
 import runpy
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import pandas
 
 from clolib.deal import Deal, Limit
 from clolib.errors import InputError, suggest
-from clolib.experiments.parameters import OBJECTIVES, SOLVING, read_parameters
+from clolib.experiments.parameters import OBJECTIVES, SIZES, Solving
 from clolib.experiments.results import results_table
 from clolib.experiments.runs import Run
 from clolib.experiments.store import RunOutcome, Store
 from clolib.files import read_deal, read_tape
 from clolib.methods import METHODS, default_clusters
-
-_SIZES = (1000, 10_000)
-_DEFAULTS = dict.fromkeys(SOLVING) | {"loans": _SIZES, "seed": 0, "nodes": 100}
-_DEFAULTS |= {"rerun": False, "jobs": 1}
 
 
 class Study:
@@ -28,21 +23,33 @@ class Study:
     Parameters
     ----------
     **parameters
-        Any that the chapter ``results`` takes. `methods` may hold functions of one's own.
+        Any of the parameters of the chapter ``results``, which ``clolib run`` lists. `methods` may
+        hold functions of one's own as well as names.
 
     Attributes
     ----------
     cases
-        Each pair of an objective and a number of loans.
+        The pairs of an objective and a number of loans. Every method is run on each pair.
     notes
-        What was assumed in reading the tape.
+        What was assumed in reading the tape, if there is one.
     store
-        Where runs are found and kept.
+        The `Store` that replays a run from its record, or solves it and keeps the record.
+
+    Examples
+    --------
+    >>> study = Study(loans=100, objectives="rating", methods="heuristic-el,certified")
+    >>> study.cases
+    [('rating', 100)]
+    >>> runs = study.solve().set_index("method")
+    >>> runs.status.to_dict()
+    {'heuristic-el': 'finished', 'certified': 'optimal'}
+    >>> print(runs.score.idxmin())
+    certified
     """
 
     def __init__(self, **parameters: Any) -> None:
-        given = self.given = SimpleNamespace(**read_parameters(SOLVING, _DEFAULTS | parameters))
-        if given.tape and (given.laws or given.loans != _SIZES):
+        given = self.given = Solving(**parameters)
+        if given.tape and (given.laws or given.loans != SIZES):
             raise InputError("`tape` takes the place of drawn pools: leave out `loans` and `laws`.")
         saved = Path(given.out, "results.csv") if given.out else None
         if given.tape and saved and saved.exists() and saved.samefile(given.tape):
@@ -78,9 +85,12 @@ class Study:
         self._solved: dict[Run, RunOutcome] = {}
 
     @classmethod
-    def of(cls, given: SimpleNamespace, **changes: Any) -> "Study":
-        """Return the study for what `check_parameters` returned, less a chapter's own."""
-        return cls(**{name: getattr(given, name) for name in SOLVING} | changes)
+    def of(cls, given: Solving, **changes: Any) -> "Study":
+        """Return the study for a chapter's checked parameters, with `changes` made to them.
+
+        A parameter that only this chapter takes, such as ``dof``, is left for the chapter to use.
+        """
+        return cls(**{name: getattr(given, name) for name in Solving.model_fields} | changes)
 
     def run(
         self,
@@ -91,11 +101,15 @@ class Study:
         limit: Sequence[Limit] = (),
         **changes: Any,
     ) -> Run:
-        """Return one run. `loss` and `limit` add to the deal, and `changes` are those of `Run`."""
+        """Describe the run of one method on one case, without solving it.
+
+        `loss` changes terms of the deal's loss model, and `limit` adds to the deal's limits.
+        `changes` sets fields of the `Run` in place of the study's own settings.
+        """
         given, deal = self.given, self.deal
         terms = deal.loss.replace(**loss or {})
         deal = deal.replace(objective=objective, loss=terms, limit=(*deal.limit, *limit))
-        usual = {
+        usual: dict[str, Any] = {
             "seed": given.seed,
             "laws": given.laws,
             "tape": self.tape,
@@ -106,12 +120,16 @@ class Study:
         return Run(method, deal, loans, **usual | changes)
 
     def runs(self, methods: Iterable[Any] | None = None, **changes: Any) -> list[Run]:
-        """Return a run for each case and method. `changes` are as for `run`."""
+        """Describe a run for each case and method, passing `changes` on to `run`."""
         methods = self.methods if methods is None else tuple(methods)
         return [self.run(method, *case, **changes) for case in self.cases for method in methods]
 
     def solve(self, runs: Iterable[Run] | None = None) -> pandas.DataFrame:
-        """Return a row for each of `runs`, by default of all, and update ``results.csv``."""
+        """Solve or replay `runs`, by default all of the study's, and return a row for each.
+
+        If the study has a folder `out`, its ``results.csv`` is written again with every run that
+        the study has solved or replayed so far.
+        """
         outcomes = self.store.solve(self.runs() if runs is None else runs)
         self._solved |= {outcome.run: outcome for outcome in outcomes}
         if self.given.out:

@@ -15,7 +15,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from clolib.errors import Infeasible, InputError, NoSelection, suggest
-from clolib.experiments.parameters import CHAPTERS, read_parameters
+from clolib.experiments.parameters import CHAPTERS
 from clolib.runner.notebooks import export, pages, settle
 from clolib.runner.page import to_html
 
@@ -34,8 +34,9 @@ def run_chapter(name: str, parameters: dict[str, str], out: Path | None = None) 
         raise InputError(f"Two output folders are given: {named!r} and {str(out)!r}.")
     folder = Path(out or named or Path("runs", name))
     values = given | {"out": str(folder.resolve())}
-    read_parameters(CHAPTERS[name], values)
-    notebook = execute(export(pages()[name]), values)
+    notebook = export(pages()[name])
+    CHAPTERS[name](**defaults(notebook) | values)  # a bad value is refused before a kernel starts
+    notebook = execute(notebook, values)
     nbformat.write(notebook, folder / f"{name}.ipynb")
     (folder / f"{name}.html").write_text(to_html(notebook, name, given), encoding="utf-8")
     return folder
@@ -45,11 +46,11 @@ def describe_chapters() -> str:
     """Return the chapters that take parameters, with each parameter's default and meaning."""
     lines: list[str] = []
     common: dict[str, str] = {}
-    for name, known in CHAPTERS.items():
-        notebook = export(pages()[name])
+    for name, model in CHAPTERS.items():
+        notebook, known = export(pages()[name]), model.model_fields
         title = re.findall(r"^# (.+)", notebook.cells[0].source, re.MULTILINE)[0]
         rows = {
-            key: f"  {key:<18} {'unset' if value is None else value!s:<12} {known[key].meaning}"
+            key: f"  {key:<18} {'unset' if value is None else value!s:<12} {known[key].title}"
             for key, value in defaults(notebook).items()
         }
         own = [row for key, row in rows.items() if "jobs" not in rows or row != common.get(key)]

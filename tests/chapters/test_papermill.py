@@ -81,7 +81,9 @@ def test_the_prose_carries_the_new_numbers_and_ones_own_method_is_solved_once(tm
     assert pandas.read_csv(out / "table-4-2.csv").Method.tolist() == ["Heuristic (EL)", "take_all"]
 
 
-@pytest.mark.parametrize("name", [name for name in CHAPTERS if "tape" in CHAPTERS[name]])
+@pytest.mark.parametrize(
+    "name", [name for name in CHAPTERS if "tape" in CHAPTERS[name].model_fields]
+)
 def test_a_tape_on_which_one_objective_is_infeasible_still_gets_its_page(name, tmp_path):
     tape = tmp_path / "tape.csv"
     pool = draw_pool(60, 1, {"lgd": (2, 7)}, list(read_correlations().index))
@@ -119,7 +121,7 @@ def test_plain_papermill_takes_a_yaml_file_and_flags(tmp_path):
     ("name", "parameters", "message"),
     [
         ("results", {"time_limt": 1}, "Did you mean 'time_limit'"),
-        ("prepayment", {"rate": 5}, "Parameter 'rate'"),
+        ("prepayment", {"rate": 5}, "rate: It should be less than or equal to 1"),
     ],
 )
 def test_plain_papermill_refuses_bad_parameters(tmp_path, name, parameters, message):

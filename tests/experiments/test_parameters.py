@@ -1,9 +1,19 @@
+import numpy as np
 import pytest
 
 from clolib.errors import InputError
-from clolib.experiments.parameters import CHAPTERS, check_parameters, read_parameters
+from clolib.experiments import Study
+from clolib.experiments.parameters import CHAPTERS, Solving, check_parameters
+from clolib.runner.chapters import defaults
+from clolib.runner.notebooks import export, pages
 
-EVERY = {name: spec for known in reversed(CHAPTERS.values()) for name, spec in known.items()}
+DEFAULTS = {model: defaults(export(pages()[name])) for name, model in CHAPTERS.items()}
+
+
+def read(name, value):
+    """Return a value as it is read by the first chapter that takes the parameter."""
+    model = next(model for model in DEFAULTS if name in model.model_fields)
+    return getattr(model(**DEFAULTS[model] | {name: value}), name)
 
 
 @pytest.mark.parametrize(
@@ -14,6 +24,11 @@ EVERY = {name: spec for known in reversed(CHAPTERS.values()) for name, spec in k
         ("loans", "200, 400", (200, 400)),
         ("loans", "[200,400]", (200, 400)),
         ("loans", [200, 400], (200, 400)),
+        ("loans", range(100, 300, 100), (100, 200)),
+        ("seed", np.int64(7), 7),
+        ("seed", "1e1", 10),
+        ("min_share", 1, 1.0),
+        ("min_share", "", None),
         ("clusters", "50,50", (50, 50)),
         ("clusters", "None", None),
         ("methods", "program4,heuristic-el", ("program4", "heuristic-el")),
@@ -30,9 +45,9 @@ EVERY = {name: spec for known in reversed(CHAPTERS.values()) for name, spec in k
     ],
 )
 def test_text_and_typed_values_are_converted(name, given, expected):
-    value = read_parameters(EVERY, {name: given})[name]
+    value = read(name, given)
     assert value == expected and type(value) is type(expected)
-    assert read_parameters(EVERY, {name: value})[name] == expected
+    assert read(name, value) == expected
 
 
 @pytest.mark.parametrize(
@@ -46,6 +61,7 @@ def test_text_and_typed_values_are_converted(name, given, expected):
         ("min_share", 75),
         ("nodes", 1),
         ("rerun", "perhaps"),
+        ("rerun", "on"),
         ("jobs", 0),
         ("tape", "absent.csv"),
         ("out", __file__),
@@ -59,20 +75,31 @@ def test_text_and_typed_values_are_converted(name, given, expected):
     ],
 )
 def test_a_bad_value_is_refused_by_name(name, given):
-    with pytest.raises(InputError, match=f"Parameter '{name}'"):
-        read_parameters(EVERY, {name: given})
+    with pytest.raises(InputError, match=rf"^{name}( \d)?: "):
+        read(name, given)
 
 
 def test_a_misspelt_name_or_choice_gets_the_nearest():
     with pytest.raises(InputError, match="Did you mean 'time_limit'"):
-        read_parameters(EVERY, {"timelimit": 1})
+        Solving(timelimit=1)
     with pytest.raises(InputError, match="Did you mean 'capital-cost'"):
-        read_parameters(EVERY, {"objectives": "capital_cost"})
+        Solving(objectives="capital_cost")
+
+
+def test_a_notebook_that_lacks_a_parameter_gets_its_default():
+    given = check_parameters("t-copula", {"dof": "6"})
+    assert (given.dof, given.nodes, given.rerun) == (6, 100, False)
+
+
+def test_a_reader_may_change_a_parameter_in_a_later_cell():
+    given = check_parameters("results", {})
+    given.seed = 3
+    assert Study.of(given).runs()[0].seed == 3
 
 
 def test_a_name_that_papermill_injected_is_checked_and_a_readers_own_is_not():
     variables = {"loans": "300", "seed": 1, "laws": None, "out": None, "sead": 4}
     given = check_parameters("pool-statistics", variables | {"In": ["", "sead = 4"]})
     assert vars(given) == {"loans": 300, "seed": 1, "laws": None, "out": None}
-    with pytest.raises(InputError, match="Unknown parameter 'sead'. Did you mean 'seed'"):
+    with pytest.raises(InputError, match="Unknown key 'sead'. Did you mean 'seed'"):
         check_parameters("pool-statistics", variables | {"In": ["", "# Parameters\nsead = 4\n"]})

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from clolib.errors import InputError
-from clolib.experiments.parameters import CHAPTERS, read_parameters
+from clolib.experiments.parameters import CHAPTERS
 from clolib.runner import describe_chapters, run_chapter
 from clolib.runner.__main__ import main
 from clolib.runner.chapters import defaults
@@ -27,12 +27,15 @@ def test_every_chapter_exports_with_no_myst_left(tmp_path):
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_a_chapters_cell_holds_its_parameters_with_valid_defaults(name):
     values = defaults(export(pages()[name]))
-    assert set(read_parameters(CHAPTERS[name], values)) == set(CHAPTERS[name])
+    assert CHAPTERS[name](**values).model_fields_set == set(CHAPTERS[name].model_fields)
 
 
 def test_the_listing_names_every_chapter_and_parameter():
     words = set(re.findall(r"^ *([\w-]+)", describe_chapters(), re.MULTILINE))
-    assert words >= {*CHAPTERS, *(name for known in CHAPTERS.values() for name in known)}
+    assert words >= {
+        *CHAPTERS,
+        *(name for model in CHAPTERS.values() for name in model.model_fields),
+    }
 
 
 @pytest.mark.parametrize(
@@ -40,8 +43,8 @@ def test_the_listing_names_every_chapter_and_parameter():
     [
         ("result", {}, "Did you mean 'results'"),
         ("results", {"lones": "200"}, "Did you mean 'loans'"),
-        ("results", {"dof": "5"}, "Unknown parameter 'dof'"),
-        ("t-copula", {"dof": "1"}, "above 2"),
+        ("results", {"dof": "5"}, "Unknown key 'dof'"),
+        ("t-copula", {"dof": "1"}, "dof: It should be greater than 2"),
         ("results", {"out": "elsewhere"}, "Two output folders"),
     ],
 )
