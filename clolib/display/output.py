@@ -25,7 +25,7 @@ def save_outputs(folder: str | Path | None) -> None:
 
 
 def output_path(name: str | None) -> Path | None:
-    """Return where to save the output called `name`, less its suffix, or None not to save it."""
+    """Return the path, without a suffix, of the output `name`, or None if it is not to be saved."""
     return _folder / name if _folder is not None and name else None
 
 
@@ -50,7 +50,7 @@ def show_figure(figure: "Figure", caption: str, *, alt: str, name: str | None = 
 
 
 def image_tag(figure: "Figure", alt: str, file: Path | None = None) -> str:
-    """Return an HTML image that holds the figure itself. Write the same PNG to any `file`."""
+    """Return an HTML image with the figure embedded as a PNG, and save that to `file` if given."""
     image = BytesIO()
     figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, facecolor="white")
     if file:

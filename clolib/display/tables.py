@@ -24,25 +24,24 @@ def show_table(
     Parameters
     ----------
     name
-        After `save_outputs`, the stem of a CSV file with all digits and of a LaTeX file.
+        After `save_outputs`, the table is also saved under this name, as a CSV file with all
+        digits and as a LaTeX file.
     digits
-        Decimals, or a format such as ``".1%"``: one for all columns, or one for each column
-        named. Under a header of several rows, a name from any row will do. Others get 3.
+        The number of decimals, or a format such as ``".1%"``. A mapping gives one for each column
+        that it names, and the other columns get 3 decimals. Under a header of several rows, a name
+        from any row will do.
     """
     index = not isinstance(frame.index, pandas.RangeIndex) or frame.index.name is not None
-    cells = _as_text(frame, digits)
+    table = _as_text(frame, digits)
     words = [
         column
         for column, (_, values) in enumerate(frame.items())
         if len(values) and all(isinstance(value, str) for value in values.dropna())
     ]
-    table = cells.reset_index(allow_duplicates=True) if index else cells
     lead = frame.index.nlevels if index else 0
-    if index:  # an index without a name has no heading
-        table.columns = pandas.Index(
-            [_heading(level, frame.columns.nlevels) for level in frame.index.names]
-            + list(cells.columns)
-        )
+    if index:  # an index without a name gets an empty heading, in the header's last row
+        headings = [str(level or "") for level in frame.index.names]
+        table = table.reset_index(names=headings, col_level=-1, allow_duplicates=True)
     left = {*range(lead), *(lead + column for column in words)}
     show_html(
         f'<figure class="clo-table mathjax_ignore"><figcaption>{escape(caption)}</figcaption>'
@@ -75,11 +74,9 @@ def _as_text(frame: pandas.DataFrame, digits: int | str | Mapping[Any, Any]) -> 
     return pandas.DataFrame(text, frame.index, frame.columns)
 
 
-def _heading(name: Any, depth: int) -> Any:
-    return (*[""] * (depth - 1), name or "") if depth > 1 else name or ""
-
-
 def _html(table: pandas.DataFrame, left: set[int], lead: int) -> str:
+    """Return HTML in which the columns `left` align left, and the first `lead` are the index."""
+
     def cell(tag: str, text: Any, column: int, span: int = 1) -> str:
         align = "center" if span > 1 else "left" if column in left else "right"
         kind = "short" if len(str(text)) < 20 else "long"

@@ -18,7 +18,9 @@ def run_grid(
 ) -> Iterator[tuple[int, Any]]:
     """Yield each task's position and result as soon as it is finished.
 
-    `costs` are rough relative durations, from which the time left is estimated.
+    The tasks run in `jobs` processes, or on the Dask cluster at the address `scheduler` if one is
+    given. With `progress`, a bar estimates the time left from `costs`, which are the tasks' rough
+    relative durations.
     """
     if not tasks:
         return

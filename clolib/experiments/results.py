@@ -1,5 +1,6 @@
 """Outcomes as a table, one row a run, and the paper's own figures in the same shape."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -28,18 +29,10 @@ def results_table(outcomes: Iterable[RunOutcome]) -> pandas.DataFrame:
     same for the best score of those runs.
     """
     outcomes = list(outcomes)
-    bounds: dict[Any, list[float]] = {_problem(outcome.run): [] for outcome in outcomes}
-    scores: dict[Any, list[float]] = {problem: [] for problem in bounds}
+    rivals = defaultdict(list)
     for outcome in outcomes:
-        if outcome.record.lower_bound is not None:
-            bounds[_problem(outcome.run)].append(outcome.record.lower_bound)
-        if outcome.evaluation is not None:
-            scores[_problem(outcome.run)].append(outcome.evaluation.score)
-    rows = [
-        _row(outcome, max(bounds[problem], default=np.nan), min(scores[problem], default=np.nan))
-        for outcome in outcomes
-        for problem in [_problem(outcome.run)]
-    ]
+        rivals[_problem(outcome.run)].append(outcome)
+    rows = [_row(outcome, rivals[_problem(outcome.run)]) for outcome in outcomes]
     frame = pandas.DataFrame(rows, columns=[*_COLUMNS, *_SCORES, *_FIGURES, *_SETTINGS, "outcome"])
     floats = dict.fromkeys(["value", "seconds", *_SCORES, *_FIGURES], float)
     return frame.astype(floats | {"clusters": "Int64"})
@@ -51,7 +44,10 @@ def published() -> pandas.DataFrame:
 
 
 def overlap(first: Flags, second: Flags) -> float:
-    """Return the overlap of Section 6.3: 0 for the fewest loans in common, 1 for the same loans."""
+    """Return the overlap of two selections from one pool, as Section 6.3 defines it.
+
+    It is 0 if they share as few loans as their sizes allow, and 1 if they hold the same loans.
+    """
     counts = int(first.sum()), int(second.sum())
     fewest = max(sum(counts) - len(first), 0)
     if max(counts) == fewest:
@@ -60,10 +56,15 @@ def overlap(first: Flags, second: Flags) -> float:
 
 
 def _problem(run: Run) -> Any:
+    """Return a key that two runs share only if they solve the same problem."""
     return run.deal, run.loans, run.tape or (run.seed, str(run.laws)), run.finite
 
 
-def _row(outcome: RunOutcome, bound: float, best: float) -> dict[str, Any]:
+def _row(outcome: RunOutcome, rivals: list[RunOutcome]) -> dict[str, Any]:
+    """Return a run's row. `rivals` are all the runs on its problem, itself included."""
+    bounds = [rival.record.lower_bound for rival in rivals]
+    bound = max((value for value in bounds if value is not None), default=np.nan)
+    best = min((rival.evaluation.score for rival in rivals if rival.evaluation), default=np.nan)
     run, record, found = outcome.run, outcome.record, outcome.evaluation
     score, scale = found.score if found else np.nan, deal_objective(run.deal).scale
     clusters = run.clusters or default_clusters(run.loans)

@@ -19,7 +19,7 @@ from clolib.problem import Evaluation
 
 @dataclass(frozen=True, eq=False)
 class RunOutcome:
-    """A run, its record, and whether that was `replayed` from a file or solved just now."""
+    """A run with its record. `replayed` is true if the record was read and not solved just now."""
 
     run: Run
     record: RunRecord
@@ -32,12 +32,14 @@ class RunOutcome:
 
     @cached_property
     def evaluation(self) -> Evaluation | None:
-        """The selection's exact figures, from today's code."""
+        """The selection's exact figures, computed again and not read from the record."""
         return None if self.selected is None else self.run.problem.evaluate(self.selected)
 
 
 class Store:
-    """Finds records, first under `out` and then in the book, and solves what has none.
+    """The keeper of run records, which solves a run only if it finds no record of it.
+
+    It looks first under `out`, and then among the records that come with the book.
 
     Parameters
     ----------
@@ -51,7 +53,8 @@ class Store:
     Notes
     -----
     With ``CLOLIB_RECORDS_ONLY=1`` in the environment a missing record is an error, unless `rerun`
-    is set. ``CLOLIB_RECORDS`` names a folder that stands in for the book's records, and is filled.
+    is set. ``CLOLIB_RECORDS`` names a folder to use in place of the book's records. Without
+    `out`, new records are written there.
     """
 
     def __init__(
@@ -69,7 +72,7 @@ class Store:
         self._known: dict[str, tuple[Any, bool]] = {}
 
     def solve(self, runs: Iterable[Run]) -> list[RunOutcome]:
-        """Return the outcome of each run, in order."""
+        """Return the outcome of each run, in order. A run's `start` is solved before the run."""
         runs = list(runs)
         firsts = [run.start for run in runs if run.start is not None]
         starts: dict[Any, Any] = {o.run: o.selected for o in self.solve(firsts)} if firsts else {}
@@ -86,18 +89,15 @@ class Store:
     def _fetch(
         self, tasks: Sequence[Run | Simulation], work: Sequence[Callable[[], Any]], kind: Any
     ) -> list[tuple[Any, bool]]:
-        keys: list[str] = []
-        missing = {}
-        for task, job in zip(tasks, work, strict=True):
-            key = records.file_name(task)
+        """Return each task's record and whether it was replayed, doing its `work` if need be."""
+        keys = [records.file_name(task) for task in tasks]
+        live, missing = {}, {}
+        for position, (key, task, job) in enumerate(zip(keys, tasks, work, strict=True)):
             if isinstance(task, Run) and not task.kept:
-                keys.append(key := f"live-{len(keys)}")
-                self._known[key] = job(), False
+                live[position] = job(), False
+            elif key in self._known:
                 continue
-            keys.append(key)
-            if key in self._known:
-                continue
-            if paths := [folder / key for folder in self.folders if (folder / key).exists()]:
+            elif paths := [folder / key for folder in self.folders if (folder / key).exists()]:
                 self._known[key] = records.read_record(paths[0], task, kind), True
             else:
                 missing[key] = task, job
@@ -113,7 +113,7 @@ class Store:
             if self.target is not None:
                 records.write_record(self.target / names[k], record)
             self._known[names[k]] = record, False
-        return [self._known[key] for key in keys]
+        return [live.get(position) or self._known[key] for position, key in enumerate(keys)]
 
 
 def _cost(task: Run | Simulation) -> float:

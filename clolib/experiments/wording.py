@@ -15,12 +15,12 @@ OBJECTIVE_NAMES = {"rating": "Rating score", "capital-cost": "Capital cost"}
 
 
 def label(method: Any) -> str:
-    """Return a method's name for a table. One's own keeps the name of its function."""
+    """Return a method's name for a table. A user's own method keeps its function's name."""
     return METHOD_NAMES.get(method, method)
 
 
 def colour(method: str) -> str:
-    """Return a method's colour."""
+    """Return the colour that a method keeps on every page. A user's own method is grey."""
     return METHOD_COLOURS.get(method, COLOURS["grey"])
 
 
@@ -30,20 +30,26 @@ def case_name(objective: str, loans: int) -> str:
 
 
 def listing(items: Iterable[Any], empty: str = "none") -> str:
-    """Return "a, b and c"."""
+    """Join items as a sentence does, as in "a, b and c". With no items, return `empty`."""
     *rest, last = [str(item) for item in items] or [empty]
     return plain(f"{', '.join(rest)} and {last}" if rest else last)
 
 
 def span(values: Any, form: Callable[..., str] = percent, digits: int | str = 1) -> str:
-    """Return "least to most" for the values that are not missing."""
+    """Return the range of the values that are not missing, as in "1.0% to 2.5%".
+
+    Each end is written by ``form(end, digits)``. If both ends read the same, one is enough.
+    """
     values = pandas.Series(values, dtype=float)
     ends = dict.fromkeys([form(values.min(), digits), form(values.max(), digits)])
     return plain(" to ".join(ends))
 
 
 def yardstick(runs: pandas.DataFrame) -> tuple[str, str]:
-    """Return the column that says how good each run is, and what it is measured from."""
+    """Return the column that says how good each run is, and words for what it is measured from.
+
+    That is the proved bound if every run with a selection has one, and otherwise the best score.
+    """
     if runs.above_bound.count() == runs.score.count():
         return "above_bound", plain("the proved bound")
     return "above_best", plain("the best selection found")
@@ -96,7 +102,10 @@ def provenance(runs: pandas.DataFrame) -> str:
 
 
 def by_objective(runs: pandas.DataFrame, columns: dict[str, str]) -> pandas.DataFrame:
-    """Return a row a size and method, and for each objective the `columns` under their headings."""
+    """Return a table with a row for each size and method, and the objectives side by side.
+
+    `columns` maps each column of `runs` that is wanted to its heading.
+    """
     rows = runs.assign(Loans=runs.loans.map("{:,}".format), Method=runs.method.map(label))
     parts = {
         OBJECTIVE_NAMES[str(name)]: part[list(columns)].rename(columns=columns)
