@@ -10,11 +10,12 @@ export OPENBLAS_NUM_THREADS ?= 1
 book: .venv/ready  # the HTML book, in _build/html
 	CLOLIB_RECORDS_ONLY=1 $(BIN)/jupyter-book build . -W -n --keep-going --all
 
-test: .venv/ready  # lint, types, the direction of imports, and the library's tests
+test: .venv/ready  # lint, types, the direction of imports, the docstrings' examples and the tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/pytest -q --doctest-modules clolib --ignore=clolib/__main__.py
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(addprefix --ignore=,$(SLOW))
 
 SLOW := tests/chapters tests/package tests/site tests/released/test_notebooks.py

@@ -34,8 +34,8 @@ def one_lp(problem: Problem, targets: Floats) -> Floats | None:
     """Solve Sub-program 3 once with fractions allowed, with a slack for each node that can bind."""
     assert isinstance(problem.loss, LargePoolModel)
     count, floor = len(problem.pool), problem.deal.min_share
-    size, (weights, losses) = problem.pool.size * count, problem.loss.nodes(100)
-    used = losses @ problem.pool.size > problem.attachment * floor
+    size, (weights, losses) = problem.pool.portion * count, problem.loss.nodes(100)
+    used = losses @ problem.pool.portion > problem.attachment * floor
     kept = [AVERAGES.index(name) for name in problem.objective.averages]
     floors = np.vstack([-size, size, -problem.traits[kept] / targets[kept, None] * size])
     answer = linprog(

@@ -1,63 +1,15 @@
-"""Choose which loans go into a collateralised loan obligation."""
+"""Choose which loans go into a collateralised loan obligation.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+The stub beside this file lists the public names. Each is imported on first use, so that
+``clolib --help`` need not wait for SciPy.
+"""
 
-from clolib.errors import Infeasible, InputError, NoSelection
+from contextlib import suppress
+from importlib import metadata
 
-if TYPE_CHECKING:
-    from clolib.api import evaluate, select
-    from clolib.deal import Deal, Limit, Loss
-    from clolib.draw import draw_pool
-    from clolib.files import read_deal, read_tape
-    from clolib.methods import solve
-    from clolib.methods.search import Result
-    from clolib.pool import Pool
-    from clolib.problem import Evaluation, Problem
+from lazy_loader import attach_stub
 
-    __version__: str
-
-__all__ = [
-    "Deal",
-    "Evaluation",
-    "Infeasible",
-    "InputError",
-    "Limit",
-    "Loss",
-    "NoSelection",
-    "Pool",
-    "Problem",
-    "Result",
-    "__version__",
-    "draw_pool",
-    "evaluate",
-    "read_deal",
-    "read_tape",
-    "select",
-    "solve",
-]
-
-# Each name is imported on first use, so that `clolib --help` need not wait for SciPy.
-_HOMES = {
-    "api": ("evaluate", "select"),
-    "deal": ("Deal", "Limit", "Loss"),
-    "draw": ("draw_pool",),
-    "files": ("read_deal", "read_tape"),
-    "methods": ("solve",),
-    "methods.search": ("Result",),
-    "pool": ("Pool",),
-    "problem": ("Evaluation", "Problem"),
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("clolib")
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"clolib.{module}"), name)
-    raise AttributeError(f"module 'clolib' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)
+with suppress(metadata.PackageNotFoundError):  # a bare copy of the source has no version
+    __version__ = metadata.version("clolib")
+    __all__.append("__version__")

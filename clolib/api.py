@@ -12,7 +12,6 @@ import pandas
 
 from clolib.arrays import Flags
 from clolib.cautions import cautions
-from clolib.errors import InputError
 from clolib.files.deal_file import DealSource, read_deal
 from clolib.files.output import write_files
 from clolib.files.selection import read_selection, selection_csv, selection_frame
@@ -22,10 +21,45 @@ from clolib.loss.simulation import simulate
 from clolib.methods import solve
 from clolib.methods.search import Result
 from clolib.problem import Evaluation, Problem
+from clolib.settings import DEFAULTS, Settings
+
+
+class _Summary:
+    """The keys of a summary, as attributes. The page on files and commands explains each."""
+
+    objective: float | None
+    objective_name: str
+    uncapped_score: float | None
+    feasible: bool
+    violations: list[str]
+    tranche_el: float
+    tranche_wal: float
+    released: float
+    pool_capital: float
+    wam: float
+    wac: float
+    loans_selected: int
+    loans_eligible: int
+    notional_share: float
+    left_out: list[dict[str, Any]]
+    # Only `select` sets these.
+    method: str
+    status: str
+    seconds: float
+    evaluations: int
+    before_projection: float | None
+    lower_bound: float | None
+    gap: float | None
+    notes: list[str]
+    settings: dict[str, Any]
+    # Only a finite pool, or a simulation, sets these.
+    grid_error: float
+    standard_error: float
+    simulations: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcome:
+class Outcome(_Summary):
     """A selection from a tape, with its figures.
 
     Each key of `summary` is also an attribute and an item: ``outcome.gap``, ``outcome["wam"]``.
@@ -49,6 +83,9 @@ class Outcome:
     _extra: dict[str, Any] = field(default_factory=dict)
     _inputs: tuple[Path, ...] = ()
 
+    def __post_init__(self) -> None:
+        vars(self).update(self.summary() | vars(self))
+
     def summary(self) -> dict[str, Any]:
         """Return the figures as plain values: what ``--json`` prints."""
         figures = (self.result or self.evaluation).summary()
@@ -65,11 +102,6 @@ class Outcome:
 
     def __getitem__(self, key: str) -> Any:
         return self.summary()[key]
-
-    def __getattr__(self, key: str) -> Any:
-        if key.startswith("_") or key not in (summary := self.summary()):
-            raise AttributeError(f"An Outcome has no attribute {key!r}.")
-        return summary[key]
 
     def __repr__(self) -> str:
         return (
@@ -96,11 +128,11 @@ def select(
     objective: str | None = None,
     method: str | Callable[..., Any] = "certified",
     clusters: int | None = None,
-    time_limit: float = 60.0,
-    seed: int = 0,
-    gap: float = 1e-3,
-    nodes: int = 100,
-    notional_cap: float | None = 0.002,
+    time_limit: float = DEFAULTS.time_limit,
+    seed: int = DEFAULTS.seed,
+    gap: float = DEFAULTS.gap,
+    nodes: int = DEFAULTS.nodes,
+    notional_cap: float | None = DEFAULTS.notional_cap,
     finite: bool = False,
     progress: bool = False,
 ) -> Outcome:
@@ -126,6 +158,14 @@ def select(
         If the tape, the deal or an argument is wrong.
     Infeasible, NoSelection
         As in `solve`.
+
+    Examples
+    --------
+    >>> from clolib import draw_pool
+    >>> tape = draw_pool(loans=1000, sectors=["Farms", "Shops", "Mills"]).to_frame()
+    >>> outcome = select(tape, {"min_share": 0.6, "limit": [{"by": "sector", "max_share": 0.34}]})
+    >>> outcome.status, outcome.feasible, round(outcome.notional_share, 2)
+    ('optimal', True, 0.6)
     """
     read, problem = _prepare(tape, deal, objective, finite)
     settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "clusters": clusters}
@@ -133,7 +173,7 @@ def select(
     result = solve(problem, method, progress=progress, **settings)
     selected, evaluation = result.selected, result.evaluation
     notes = (*read.notes, *result.notes, *cautions(problem, selected, evaluation))
-    extra = {"settings": {k: v if v is None else np.asarray(v).item() for k, v in settings.items()}}
+    extra = {"settings": Settings(**settings).model_dump()}
     extra |= _grid_error(problem, selected)
     notes += _one_factor(problem)
     inputs = _paths(read.path, deal, problem.deal.loss.sectors)
@@ -148,7 +188,7 @@ def evaluate(
     objective: str | None = None,
     finite: bool = False,
     simulations: int | None = None,
-    seed: int = 0,
+    seed: int = DEFAULTS.seed,
 ) -> Outcome:
     """Score a selection, and check it against the deal. One that breaks a limit is still scored.
 
@@ -164,6 +204,12 @@ def evaluate(
     simulations, seed
         Estimate the tranche's loss from so many draws of the full model, with a factor for each
         sector. With `finite`, each loan's default is drawn too.
+
+    Examples
+    --------
+    >>> from clolib import draw_pool
+    >>> evaluate(draw_pool(loans=4), ["L0001", "L0004"]).violations
+    ['at least 75% of the notional is selected']
     """
     read, problem = _prepare(tape, deal, objective, finite)
     selection = selection.to_frame() if isinstance(selection, Outcome) else selection
@@ -174,9 +220,7 @@ def evaluate(
         evaluation = problem.evaluate(selected)
         extra, notes = _grid_error(problem, selected), _one_factor(problem)
     else:
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-        shares = problem.shares(selected)
+        seed, shares = Settings(seed=seed).seed, problem.shares(selected)
         estimate = simulate(
             read.pool, problem.deal, shares, draws=simulations, seed=seed, loan_by_loan=finite
         )

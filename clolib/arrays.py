@@ -10,3 +10,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 #: A float, or an array of floats that a formula treats element by element.
 Numbers: TypeAlias = Any
+
+
+def subsets(count: int) -> Flags:
+    """Return every subset of so many things, one a row, with the empty one first."""
+    return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)

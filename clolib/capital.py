@@ -1,6 +1,7 @@
 """Regulatory capital of loans and tranches (Section 3.2 and Appendix A), and under SEC-IRBA."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import exprel, ndtr, ndtri
@@ -10,6 +11,8 @@ from clolib.arrays import Numbers
 #: Eq. 28 has a pole at a PD of 2.9e-6, so capital takes no PD below Basel II's floor.
 PD_FLOOR = 0.0003
 IRB_PD_FLOOR = 0.0005
+#: The least that SEC-IRBA's supervisory parameter p can be.
+P_FLOOR = 0.3
 
 #: A to E of the supervisory parameter for wholesale pools, by (senior, 25 or more obligors).
 #: From transcriptions of the Basel Framework, chapter CRE44.
@@ -61,6 +64,12 @@ def tranche_capital(
     return (edge - attachment + above) / (detachment - attachment)
 
 
+class Charges(Protocol):
+    """Anything that gives a tranche's capital from the pool's."""
+
+    def tranche_capital(self, pool_capital: Numbers, low: float, high: float, /) -> Numbers: ...
+
+
 @dataclass(frozen=True)
 class SecIrba:
     """What SEC-IRBA asks of a selection besides its capital.
@@ -87,7 +96,7 @@ class SecIrba:
         a, b, c, d, e = _SUPERVISORY[senior, bool(self.obligors >= 25 - 1e-9)]
         maturity = np.clip(1 + 0.8 * (self.legal_maturity - 1), 1, 5)
         total = a + b / self.obligors + c * pool_capital + d * self.lgd + e * maturity
-        return np.maximum(0.3, total / 2 if self.stc else total)
+        return np.maximum(P_FLOOR, total / 2 if self.stc else total)
 
     def tranche_capital(
         self, pool_capital: Numbers, attachment: float, detachment: float
@@ -102,11 +111,18 @@ def released_capital(
     pool_capital: Numbers,
     tranches: list[tuple[float, float]],
     sold: tuple[float, float],
-    rules: SecIrba | None = None,
+    rules: Charges | None = None,
 ) -> Numbers:
     """Return the capital freed by selling one tranche, per unit of the pool: ΔK of eq. 11.
 
-    It can be negative, though eq. 11 says otherwise.
+    It is the pool's capital less the charge on the tranches that are kept, under `rules` or else
+    under eqs. 9 and 10. It can be negative, though eq. 11 says otherwise.
+
+    Examples
+    --------
+    >>> junior, senior = (0.0, 0.1), (0.1, 1.0)
+    >>> print(f"{released_capital(0.13, [junior, senior], sold=senior):.3f}")
+    0.030
     """
     charge = tranche_capital if rules is None else rules.tranche_capital
     kept = (tranche for tranche in tranches if tranche != sold)

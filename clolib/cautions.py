@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from clolib import capital
 from clolib.arrays import Flags
 from clolib.loss import FinitePool
 from clolib.problem import Evaluation, Problem
@@ -20,7 +19,7 @@ def cautions(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[
             deal.exposure == "full"
         ),
         'capital keeps rising with maturity, which Basel caps at 5 (see capital = "sec-irba")': (
-            deal.capital == "paper"
+            problem.rule.longest > LONG
         ),
     }
     if evaluation.wam > LONG and any(conventions.values()):
@@ -52,7 +51,7 @@ def cautions(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[
         names = [name for name in named[shares > 0] if name != ""]
         if len(set(names)) < len(names):
             found.append("Some obligors have several loans, which the model lets default apart.")
-    floor = capital.PD_FLOOR if deal.capital == "paper" else capital.IRB_PD_FLOOR
+    floor = problem.rule.pd_floor
     if floored := np.count_nonzero(pool.pd < floor):
         found.append(
             f"PD was floored at {floor:.2%} for capital, but not for losses, on {floored:,} of the "

@@ -8,6 +8,7 @@ import click
 
 import clolib
 from clolib.errors import Infeasible, InputError, NoSelection
+from clolib.settings import DEFAULTS
 
 if TYPE_CHECKING:
     from clolib.api import Outcome
@@ -45,7 +46,7 @@ def _shared(command: Any) -> Any:
     for option in (
         click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
         click.option("--finite", is_flag=True, help="Use the finite pool, not the large pool."),
-        click.option("--seed", default=0, help="Seed of the random numbers."),
+        click.option("--seed", default=DEFAULTS.seed, help="Seed of the random numbers."),
         click.option("--objective", metavar="NAME", help="rating (default) or capital-cost."),
         click.option("--deal", type=_PATH, metavar="FILE", help="Deal file. Default: the paper's."),
         click.argument("tape", type=_PATH),
@@ -73,13 +74,19 @@ def main() -> None:
     metavar="NAME",
     help="certified, program1 to program4, or heuristic-el, -maturity, -capital or -rate.",
 )
-@click.option("--time-limit", default=60.0, metavar="SECONDS", help="For the search.")
-@click.option("--gap", default=1e-3, help="Relative gap at which the certified method stops.")
+@click.option(
+    "--time-limit", default=DEFAULTS.time_limit, metavar="SECONDS", help="For the search."
+)
+@click.option(
+    "--gap", default=DEFAULTS.gap, help="Relative gap at which the certified method stops."
+)
 @click.option("--clusters", type=int, metavar="Q", help="Clusters of Programs 2 and 4.")
-@click.option("--nodes", default=100, metavar="P", help="Quadrature nodes of Programs 3 and 4.")
+@click.option(
+    "--nodes", default=DEFAULTS.nodes, metavar="P", help="Quadrature nodes of Programs 3 and 4."
+)
 @click.option(
     "--notional-cap",
-    default="0.002",
+    default=str(DEFAULTS.notional_cap),
     metavar="SHARE|none",
     help="How far above the floor Programs 3 and 4 may go.",
 )

@@ -1,75 +1,17 @@
 """The terms of a deal. The names are those of the deal file, and the defaults the paper's."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from clolib.errors import InputError, suggest
-
-Number = Annotated[float, Field(strict=True)]
-Share = Annotated[Number, Field(gt=0, le=1)]
-
-
-class Terms(BaseModel):
-    """Frozen settings that turn a wrong key or value into an `InputError`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    def __init__(self, /, **terms: Any) -> None:
-        known = type(self).model_fields
-        for key in terms:
-            if key not in known:
-                raise InputError(f"Unknown key {key!r}. {suggest(key, known)}")
-        try:
-            super().__init__(**terms)
-        except ValidationError as error:
-            raise InputError(" ".join(_explain(item) for item in error.errors())) from None
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a checked copy with some terms changed."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
-
-
-def _explain(item: Any) -> str:
-    where = " ".join(str(part + 1) if isinstance(part, int) else part for part in item["loc"])
-    if item["type"] == "value_error":
-        cause = str(item["ctx"]["error"])
-    else:
-        wanted = item["msg"].replace("Input should", "It should").replace("valid tuple", "list")
-        cause = f"{wanted}, not {item['input']!r:.80}."
-    return f"{where}: {cause}" if where else cause
-
-
-class Limit(Terms):
-    """A limit on the selection: on each group of a column, or on a column's average.
-
-    Attributes
-    ----------
-    by, max_share, min_taken
-        Each group of the column `by` is at most `max_share` of the selected notional, and at
-        least `min_taken` of the group's own eligible notional is selected.
-    average, min, max
-        The notional-weighted average of the column `average` lies between `min` and `max`.
-    """
-
-    by: str | None = None
-    max_share: Share | None = None
-    min_taken: Annotated[Number, Field(ge=0, le=1)] | None = None
-    average: str | None = None
-    min: Number | None = None
-    max: Number | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        given = {key for key, value in self if value is not None}
-        kinds = (("by", {"max_share", "min_taken"}), ("average", {"min", "max"}))
-        if not any(head in given and set() < given - {head} <= rest for head, rest in kinds):
-            raise ValueError(
-                "A limit takes `by` with `max_share` or `min_taken`, or `average` with `min` or "
-                f"`max`. This one has: {', '.join(sorted(given)) or 'nothing'}."
-            )
-        return self
+from clolib.life import Repayment
+from clolib.limits import Limit, MustInclude
+from clolib.objectives import CapitalCost, Objective, Rating
+from clolib.rows import Constraint
+from clolib.rules import RuleName
+from clolib.structure import Structure
+from clolib.terms import Number, Share, Terms, Whole
 
 
 class Loss(Terms):
@@ -127,16 +69,24 @@ class Deal(Terms):
         The coefficients a and b of eq. 16, and α and β of eq. 20.
     loss, limit
         The loss model, and the limits (the paper's set W).
+
+    Examples
+    --------
+    >>> deal = Deal(attachments=[0.01, 0.08], sold=2, limit=[{"by": "sector", "max_share": 0.2}])
+    >>> deal.tranche_sold
+    (0.01, 0.08)
+    >>> deal.replace(sold=3).tranche_sold
+    (0.08, 1.0)
     """
 
     objective: Literal["rating", "capital-cost"] = "rating"
     min_share: Share = 0.75
     attachments: tuple[Annotated[Number, Field(gt=0, lt=1)], ...] | None = None
-    sold: Annotated[int, Field(strict=True, ge=1)] | None = None
+    sold: Annotated[Whole, Field(ge=1)] | None = None
     exposure: Literal["full", "amortising"] = "full"
     psa: Annotated[Number, Field(ge=0, le=50)] = 1.0
-    repayment: Literal["junior-first", "senior-first"] = "junior-first"
-    capital: Literal["paper", "sec-irba", "sec-irba-stc"] = "paper"
+    repayment: Repayment = "junior-first"
+    capital: RuleName = "paper"
     must_include: tuple[str, ...] = ()
     rating_a: Annotated[Number, Field(gt=0, le=1e9)] = 300.0
     rating_b: Annotated[Number, Field(ge=0, le=1e9)] = 0.5
@@ -164,3 +114,23 @@ class Deal(Terms):
     def tranche_sold(self) -> tuple[float, float]:
         """The attachment and detachment of the tranche sold."""
         return self.tranches[-1 if self.sold is None else self.sold - 1]
+
+    def structure(self) -> Structure:
+        """Return the tranches and their order of repayment, as a part of a problem."""
+        return Structure(self.tranches, self.tranche_sold, self.psa, self.repayment)
+
+    def constraints(self) -> list[Constraint]:
+        """Return a constraint for each bound of each limit, and one for `must_include`."""
+        stated = [constraint for limit in self.limit for constraint in limit.constraints()]
+        return stated + [MustInclude(self.must_include)] * bool(self.must_include)
+
+    def columns(self, kind: type = object) -> list[str]:
+        """Return the columns that the limits read: all, or those read as `str` or as `float`."""
+        read = (pair for constraint in self.constraints() for pair in constraint.columns.items())
+        return [name for name, used_as in read if issubclass(used_as, kind)]
+
+    def goal(self) -> Objective:
+        """Return the objective that the deal names, with its coefficients."""
+        if self.objective == "rating":
+            return Rating(self.rating_a, self.rating_b)
+        return CapitalCost(self.spread_alpha, self.spread_beta)

@@ -13,7 +13,9 @@ class Infeasible(Exception):
 
 
 class NoSelection(Exception):
-    """No selection was found, but one may exist."""
+    """No selection was found, but one may exist. `interrupted` says if Ctrl-C ended the run."""
+
+    interrupted = False
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

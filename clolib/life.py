@@ -1,5 +1,7 @@
 """How fast a pool and its tranches are repaid (Section 3.3 and Appendix C)."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.special import exprel, roots_legendre
 
@@ -8,6 +10,14 @@ from clolib.arrays import Floats, Numbers
 #: At 100% PSA the prepayment rate rises by RAMP a year for SEASONING years (t*), to 6%.
 RAMP = 0.024
 SEASONING = 2.5
+
+#: For each order of repayment, the range of the pool's balance over which a tranche is repaid:
+#: the range's lower end, and its width.
+Repayment = Literal["junior-first", "senior-first"]
+ORDERS = {
+    "junior-first": lambda attachment, detachment: (1 - detachment, detachment - attachment),
+    "senior-first": lambda attachment, detachment: (attachment, detachment - attachment),
+}
 
 _NODES, _WEIGHTS = roots_legendre(32)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -54,10 +64,14 @@ def tranche_wal(
     """Return a tranche's weighted average life in years, wal_j of eqs. 13 and 15.
 
     `maturity` and `rate` are the pool's WAM and WAC. The default tranche is the whole pool.
+
+    Examples
+    --------
+    >>> print(f"{tranche_wal(5, 0.02):.3f}")
+    2.427
     """
     maturity, rate = np.asarray(maturity, dtype=float), np.asarray(rate, dtype=float)
-    size = detachment - attachment
-    low = {"junior-first": 1 - detachment, "senior-first": attachment}[repayment]
+    low, size = ORDERS[repayment](attachment, detachment)
     start = repayment_time(low + size, maturity, rate, psa)
     end = repayment_time(low, maturity, rate, psa)
     bend = np.minimum(np.maximum(SEASONING, start), end)
@@ -67,6 +81,16 @@ def tranche_wal(
         owed = balance(times, maturity[..., None], rate[..., None], psa) - low
         life = life + (last - first) * (owed @ _WEIGHTS) / size
     return life
+
+
+def wal_curvature(wam: float, wac: float, psa: float) -> Floats:
+    """Return bounds on -∂²WAL/∂WAM² and -∂²WAL/∂WAC², for any tranche, up to `wam` and `wac`."""
+    force, ramp = np.log1p(wac), psa * RAMP
+    speed = ramp * SEASONING
+    shared = 4 * (speed + force) / 27 + ramp * wam * exprel(force * wam)
+    in_wam = 2 * speed + force / 2 + shared
+    in_wac = wam**3 * (1 / 31 + 1 / 16) + shared * wam**4 / 64 + wam**2 / 8
+    return np.array([in_wam, in_wac])
 
 
 def exposure_at_default(pd: Floats, maturity: Floats, rate: Floats) -> Floats:

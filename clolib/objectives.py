@@ -1,12 +1,12 @@
 """The two objectives of Section 5, and what any other must offer."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clolib.arrays import Numbers
-from clolib.deal import Deal
+from clolib.arrays import Floats, Numbers
+from clolib.bounds import NoBound, stands_by
 
 #: A release of capital no larger than this is round-off, and counts as none.
 NO_RELEASE = 1e-12
@@ -42,7 +42,9 @@ class Objective(ABC):
     name = "custom"
     #: Whether a selection that releases no capital is infeasible.
     needs_release = False
-    #: The averages that the score depends on. Programs 3 and 4 search over floors on them.
+    #: Whether `report` holds the score within limits, so that results give the score as well.
+    capped = False
+    #: The averages that the score depends on. Programs 3 and 4 search over targets for them.
     averages: tuple[str, ...] = ("pool_capital", "wam", "wac")
 
     @abstractmethod
@@ -57,6 +59,18 @@ class Objective(ABC):
         """Return what a difference from `score` is divided by to give a relative gap."""
         return max(abs(score), 1e-12)
 
+    def least(self, corners: Figures, longest: float) -> float:
+        """Return a lower bound on the score over a box.
+
+        `corners` holds, at each corner of the box, planes that lie below the EL and above the
+        WAL and the release. The WAL is nowhere above `longest`.
+        """
+        raise NoBound(f"the objective {self.name!r} gives none for its formula and coefficients.")
+
+    def needed(self, corners: Figures, target: float) -> Floats:
+        """Return the EL at each corner at which `least` would reach `target`."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Rating(Objective):
@@ -64,7 +78,7 @@ class Rating(Objective):
 
     a: float = 300.0
     b: float = 0.5
-    name = "rating"
+    name, capped = "rating", True
     averages = ("wam", "wac")
 
     def score(self, figures: Figures) -> Numbers:
@@ -76,6 +90,32 @@ class Rating(Objective):
 
     def scale(self, score: float) -> float:
         return max(score, 1.0)
+
+    def needed(self, corners: Figures, target: float) -> Floats:
+        root = (target + self.b * _above_log(corners.tranche_wal, corners)) / self.a
+        return root * np.abs(root)
+
+    def least(self, corners: Figures, longest: float) -> float:
+        """Return the least score at a corner, or where the EL's plane crosses 0 between two.
+
+        With the logarithm replaced by its tangent, the score is concave where that plane is
+        positive and linear elsewhere, so it is least at one of those points.
+        """
+        if not (self.b >= 0 < self.a and stands_by(self, "least", "score")):
+            return super().least(corners, longest)
+        loss, wal = corners.tranche_el, corners.tranche_wal
+        below, above = np.nonzero((loss[:, None] < 0) & (loss >= 0))
+        along = loss[below] / (loss[below] - loss[above])
+        lives = np.r_[wal, wal[below] + along * (wal[above] - wal[below])]
+        roots = np.r_[np.sqrt(np.maximum(loss, 0)), np.zeros(len(along))]
+        sloped = np.min(self.a * roots - self.b * _above_log(lives, corners))
+        return max(sloped, self.a * roots.min() - self.b * np.log(longest))
+
+
+def _above_log(wal: Floats, corners: Figures) -> Floats:
+    """Return the tangent of ln WAL at the middle of the box, which lies above the logarithm."""
+    middle = corners.tranche_wal.mean()
+    return np.log(middle) + wal / middle - 1
 
 
 @dataclass(frozen=True)
@@ -96,9 +136,21 @@ class CapitalCost(Objective):
         ratio = self.cost(figures) / np.maximum(figures.released, NO_RELEASE)
         return np.where(figures.released > NO_RELEASE, ratio, np.inf)
 
+    def needed(self, corners: Figures, target: float) -> Floats:
+        spread = target * corners.released / corners.tranche_size
+        return corners.tranche_wal * (spread - self.alpha) / self.beta
 
-def deal_objective(deal: Deal) -> Objective:
-    """Return the objective that a deal names, with its coefficients."""
-    if deal.objective == "rating":
-        return Rating(deal.rating_a, deal.rating_b)
-    return CapitalCost(deal.spread_alpha, deal.spread_beta)
+    def least(self, corners: Figures, longest: float) -> float:
+        """Return the least cost at a corner.
+
+        F ≥ t reads S (α WAL + β EL) - t WAL ΔK ≥ 0. The WAL and the release depend on different
+        averages, so the left side is linear in each group of them, and is least at a corner.
+        """
+        if not (self.alpha >= 0 < self.beta and stands_by(self, "least", "score", "cost")):
+            return super().least(corners, longest)
+        if corners.released.max() <= NO_RELEASE:
+            return np.inf
+        cost, some = self.cost(corners), corners.released > 0
+        sloped = np.min(cost[some] / corners.released[some]) if (cost >= 0).all() else 0.0
+        lowest = replace(corners, tranche_el=max(corners.tranche_el.min(), 0), tranche_wal=longest)
+        return max(sloped, self.cost(lowest) / corners.released.max())

@@ -42,6 +42,12 @@ class Pool:
         Text that names each loan. By default loans are numbered from 1.
     columns
         Any further columns, such as ``sector``, which limits can name.
+
+    Examples
+    --------
+    >>> pool = Pool([30, 10], lgd=[0.4, 0.6], maturity=[5, 2], pd=[0.01, 0.1], rate=[0.03, 0.08])
+    >>> pool.portion, pool.lifetime_pd.round(3)
+    (array([0.75, 0.25]), array([0.049, 0.19 ]))
     """
 
     notional: Floats
@@ -75,9 +81,16 @@ class Pool:
         return f"Pool({len(self):,} loans, notional {self.notional.sum():,.1f})"
 
     @cached_property
-    def size(self) -> Floats:
+    def portion(self) -> Floats:
         """Each loan's share of the whole pool's notional."""
         return self.notional / self.notional.sum()
+
+    size = property(lambda self: self.portion, doc="Another name for `portion`.")
+
+    @cached_property
+    def obligors(self) -> Indices:
+        """Each loan's borrower, as a number. Without the column ``obligor``, each has its own."""
+        return self.groups("obligor")[0] if "obligor" in self.columns else np.arange(len(self))
 
     @cached_property
     def lifetime_pd(self) -> Floats:

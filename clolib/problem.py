@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from clolib import capital, life
-from clolib.arrays import Floats, Numbers
+from clolib import capital
+from clolib.arrays import Floats, Indices, Numbers
 from clolib.deal import Deal
 from clolib.errors import InputError
-from clolib.limits import Rows, deal_rows
+from clolib.limits import Floor, average_row
 from clolib.loss import FinitePool, LossModel, deal_exposure, deal_loss
-from clolib.objectives import NO_RELEASE, Figures, Objective, Rating, deal_objective
+from clolib.objectives import NO_RELEASE, Figures, Objective
 from clolib.pool import Pool
+from clolib.rows import TOLERANCE, Constraint, Rows
+from clolib.rules import RULES, CapitalRule
 
 AVERAGES = ("pool_capital", "wam", "wac")
 RELEASES_CAPITAL = "the sale releases capital"
@@ -62,8 +64,29 @@ class Evaluation:
         return figures | {"feasible": self.feasible, "violations": list(self.violations)}
 
 
+@dataclass(frozen=True, eq=False)
+class _Release(Constraint):
+    """The pool's capital passes the `threshold` at or below which the sale releases none."""
+
+    capital: Floats
+    threshold: float
+    floor: float
+
+    def __str__(self) -> str:
+        return (
+            f"{RELEASES_CAPITAL}, for which the pool's capital must pass {100 * self.threshold:g}%"
+        )
+
+    def rows(self, pool: Pool) -> Rows:
+        margin = NO_RELEASE + 2 * TOLERANCE * max(self.capital.max(), self.threshold) / self.floor
+        return average_row(self, pool, self.capital, self.threshold + min(margin, 1e-9))
+
+
 class Problem:
     """The choice of loans from `pool` under `deal`: the paper's Program 1.
+
+    A deal is what the user wrote, and a problem is the parts made from it. Methods see the parts
+    alone, so each can be replaced by one's own.
 
     Parameters
     ----------
@@ -72,18 +95,33 @@ class Problem:
     loss
         A function or class that makes a loss model from a pool, in place of the deal's.
     limits
-        Rows from `linear_limit`, on top of the deal's.
+        Constraints of one's own, or rows from `linear_limit`, on top of the deal's.
     finite
         Use the exact loss of the finite pool in place of the large-pool limit.
+    rule
+        A capital rule of one's own, in place of the deal's.
 
     Attributes
     ----------
+    objective, loss, rule, structure
+        The parts that score a selection.
     capital, expected_loss
         Each loan's capital, and its λp, per unit of notional.
     traits
         Each loan's capital, maturity and rate, in three rows. Shares average them to K, WAM, WAC.
+    terms
+        Each constraint with its own rows: the floor, then the limits.
     rows
-        The floor, then the limits.
+        The rows of all of them together.
+
+    Examples
+    --------
+    >>> from clolib import draw_pool
+    >>> problem = Problem(draw_pool(loans=4), Deal(min_share=0.9))
+    >>> problem.evaluate([1, 1, 1, 1]).feasible
+    True
+    >>> problem.evaluate([1, 0, 0, 1]).violations
+    ('at least 90% of the notional is selected',)
     """
 
     def __init__(
@@ -93,68 +131,89 @@ class Problem:
         *,
         objective: Objective | None = None,
         loss: Callable[[Pool], LossModel] | None = None,
-        limits: Sequence[Rows] = (),
+        limits: Sequence[Constraint | Rows] = (),
         finite: bool = False,
+        rule: CapitalRule | None = None,
     ) -> None:
         if finite and loss is not None:
             raise InputError("`finite` applies to the deal's loss model, not to one of your own.")
-        self.pool, self.deal = pool, deal or Deal()
-        self.objective = objective or deal_objective(self.deal)
-        self.attachment, self.detachment = self.deal.tranche_sold
-        self._own_loss = loss
-        if loss:
-            self.loss: LossModel = loss(pool)
-        else:
-            large_pool = deal_loss(pool, self.deal)
-            self.loss = FinitePool(large_pool) if finite else large_pool
-        self.rows = sum(limits, deal_rows(pool, self.deal))
-        self.capital = _loan_capital(pool, self.deal)
+        self.pool, self.deal, self._own_loss = pool, (deal := deal or Deal()), loss
+        self.objective, self.rule = objective or deal.goal(), rule or RULES[deal.capital]
+        self.structure = deal.structure()
+        self.attachment, self.detachment = self.structure.sold
+        model: Any = loss(pool) if loss else deal_loss(pool, deal)
+        self.loss: Any = FinitePool(model) if finite else model
+        stated = [Floor(deal.min_share), *deal.constraints(), *limits]
+        self.terms = [term if isinstance(term, Rows) else term.rows(pool) for term in stated]
+        self.rows = Rows.stack(self.terms)
+        self.capital = self.rule.loan_capital(pool)
         self.traits = np.stack([self.capital, pool.maturity, pool.rate])
 
     @cached_property
     def expected_loss(self) -> Floats:
         return self.pool.lgd * self.pool.lifetime_pd * deal_exposure(self.pool, self.deal)
 
+    @cached_property
+    def demands(self) -> list[Rows]:
+        """The `terms` and, if the objective needs a release of capital, a row that one implies."""
+        release = _Release(self.capital, self.rule.threshold(self.structure), self.rows.floor)
+        return (
+            [*self.terms, release.rows(self.pool)] if self.objective.needs_release else self.terms
+        )
+
+    def strata(self) -> Indices:
+        """Return a number for each loan, shared only by loans that may be clustered together."""
+        pool = self.pool
+        splits = [pool.groups("sector")[0]] if self.deal.loss.sectors else []
+        splits += [term.owners[0].strata(pool, self.rows.floor) for term in self.terms]
+        strata = np.zeros(len(pool), dtype=np.intp)
+        for codes in splits:
+            strata = np.unique(strata * (len(pool) + 1) + codes, return_inverse=True)[1]
+        return strata
+
     def without_limits(self, pool: Pool) -> "Problem":
         """Return this problem for another pool, with the floor as its only row."""
         deal = self.deal.replace(limit=(), must_include=())
-        return Problem(pool, deal, objective=self.objective, loss=self._own_loss)
+        return Problem(pool, deal, objective=self.objective, loss=self._own_loss, rule=self.rule)
 
     def shares(self, selection: Numbers) -> Floats:
         """Return each loan's share of the selected notional, w N / N(w)."""
         selection = np.asarray(selection, dtype=float)
         if selection.shape != (len(self.pool),) or not np.all((selection >= 0) & (selection <= 1)):
             raise InputError(f"A selection is a 0 or a 1 for each of the {len(self.pool)} loans.")
-        taken = selection * self.pool.size
+        taken = selection * self.pool.portion
         if not taken.any():
             raise InputError("The selection holds no loan.")
         return taken / taken.sum()
 
-    def capital_rules(self, shares: Floats) -> capital.SecIrba | None:
-        """Return the terms of SEC-IRBA for a selection, or None under the paper's capital."""
-        if self.deal.capital == "paper":
-            return None
-        by_obligor = np.bincount(self._obligors, shares)
-        return capital.SecIrba(
-            obligors=1 / float(by_obligor @ by_obligor),
-            lgd=float(shares @ self.pool.lgd),
-            legal_maturity=self.pool.maturity[shares > 0].max(),
-            stc=self.deal.capital == "sec-irba-stc",
-        )
-
-    @cached_property
-    def _obligors(self) -> Numbers:
-        named = "obligor" in self.pool.columns
-        return self.pool.groups("obligor")[0] if named else np.arange(len(self.pool))
+    def capital_rules(self, shares: Floats) -> capital.Charges:
+        """Return the capital rule as it applies to a selection."""
+        return self.rule.applied_to(self.pool, shares)
 
     def figures(
-        self, tranche_el: Numbers, averages: Floats, rules: capital.SecIrba | None = None
+        self, tranche_el: Numbers, averages: Floats, rules: capital.Charges | None = None
     ) -> Figures:
         """Return an objective's inputs from the tranche's EL and the rows K, WAM and WAC."""
-        deal, (low, high), (pool_capital, wam, wac) = self.deal, self.deal.tranche_sold, averages
-        wal = life.tranche_wal(wam, wac, low, high, deal.psa, deal.repayment)
-        released = capital.released_capital(pool_capital, deal.tranches, (low, high), rules)
-        return Figures(tranche_el, wal, high - low, released, pool_capital, wam, wac)
+        structure, (pool_capital, wam, wac) = self.structure, averages
+        rules = rules or self.capital_rules(self.pool.portion)
+        released = capital.released_capital(pool_capital, structure.tranches, structure.sold, rules)
+        wal = structure.life(wam, wac)
+        return Figures(tranche_el, wal, structure.thickness, released, pool_capital, wam, wac)
+
+    def sensitivities(self, tranche_el: float, shares: Floats) -> tuple[float, Floats]:
+        """Return the score, and its derivatives in the EL, K, WAM and WAC, by differences.
+
+        A selection that releases no capital has no derivatives. It is told to seek more capital.
+        """
+        centre = np.r_[tranche_el, self.traits @ shares]
+        steps = 1e-6 * centre + [1e-16, 1e-10, 0, 1e-10]
+        points = centre[:, None] + np.c_[np.zeros(4), np.diag(steps)]
+        scores = self.objective.score(
+            self.figures(points[0], points[1:], self.capital_rules(shares))
+        )
+        if not np.isfinite(scores).all():
+            return float(scores[0]), np.array([0.0, -1, 0, 0])
+        return float(scores[0]), (scores[1:] - scores[0]) / steps
 
     def evaluate(self, selection: Numbers, tranche_el: float | None = None) -> Evaluation:
         """Score a selection exactly, and check it against the floor and the limits.
@@ -163,7 +222,7 @@ class Problem:
         `tranche_el` from elsewhere, such as a simulation, replaces the loss model's.
         """
         shares = self.shares(selection)
-        taken = np.asarray(selection, dtype=float) * self.pool.size
+        taken = np.asarray(selection, dtype=float) * self.pool.portion
         if tranche_el is None:
             tranche_el = self.loss.tranche_el(shares, self.attachment, self.detachment)
         figures = self.figures(tranche_el, self.traits @ shares, self.capital_rules(shares))
@@ -175,16 +234,9 @@ class Problem:
         return Evaluation(
             objective=self.objective.report(score) if np.isfinite(score) else None,
             score=score,
-            uncapped_score=score if isinstance(self.objective, Rating) else None,
+            uncapped_score=score if self.objective.capped else None,
             violations=tuple(violations),
             **{key: float(value) for key, value in vars(figures).items() if key != "tranche_size"},
             loans_selected=int(np.count_nonzero(taken)),
             notional_share=min(1.0, float(taken.sum())),
         )
-
-
-def _loan_capital(pool: Pool, deal: Deal) -> Floats:
-    if deal.capital == "paper":
-        return capital.loan_capital(pool.pd, pool.lgd, pool.maturity)
-    turnover = pool.numbers("turnover", blanks=True) if "turnover" in pool.columns else 50.0
-    return capital.irb_capital(pool.pd, pool.lgd, pool.maturity, np.nan_to_num(turnover, nan=50))

@@ -99,6 +99,6 @@ def test_sec_irba_counts_obligors_and_reads_turnover():
     columns = {"obligor": ["a", "a", "b"], "turnover": ["5", "", "80"]}
     pool = Pool([1, 1, 2], [0.45] * 3, [2.5] * 3, [0.02] * 3, [0.05] * 3, columns=columns)
     problem = Problem(pool, Deal(capital="sec-irba"))
-    assert problem.capital_rules(pool.size).obligors == pytest.approx(2)
+    assert problem.capital_rules(pool.portion).obligors == pytest.approx(2)
     weights = 12.5 * (problem.capital - 0.02 * 0.45)
     assert weights == pytest.approx([0.8855, 1.1486, 1.1486], abs=1e-4)

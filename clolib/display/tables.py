@@ -10,6 +10,7 @@ import pandas
 from clolib.display.output import output_path, show_html
 from clolib.display.text import latex, number
 from clolib.errors import InputError, suggest
+from clolib.spreadsheet import guarded
 
 
 def show_table(
@@ -50,7 +51,7 @@ def show_table(
         f"{caption}\n{table.to_string(index=False)}",
     )
     if path := output_path(name):
-        _relabel(frame.map(_inert), _inert).to_csv(f"{path}.csv", index=index)
+        _relabel(frame.map(guarded), guarded).to_csv(f"{path}.csv", index=index)
         source = _relabel(table.map(latex), latex).to_latex(
             index=False,
             caption=latex(caption),
@@ -109,9 +110,3 @@ def _relabel(frame: pandas.DataFrame, change: Callable[[Any], Any]) -> pandas.Da
     return frame.rename(index=change, columns=change).rename_axis(
         index=lambda name: name and change(name)
     )
-
-
-def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value

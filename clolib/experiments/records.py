@@ -80,7 +80,7 @@ def solve_run(run: Run, start: Flags | None = None) -> RunRecord:
     try:
         result = solve(problem, run.method, start=start, **{n: getattr(run, n) for n in names})
     except (Infeasible, NoSelection) as error:
-        if str(error).endswith("Ctrl-C."):
+        if isinstance(error, NoSelection) and error.interrupted:
             raise KeyboardInterrupt from None
         status = "infeasible" if isinstance(error, Infeasible) else "none-found"
         common = _common(run, perf_counter() - began)

@@ -12,7 +12,6 @@ from clolib.arrays import Flags
 from clolib.experiments.runs import CLUSTERED, Run
 from clolib.experiments.store import RunOutcome
 from clolib.methods import default_clusters
-from clolib.objectives import deal_objective
 
 _FIGURES = ("tranche_el", "tranche_wal", "released", "loans_selected", "notional_share")
 _SCORES = ("score", "before_projection", "lower_bound", "above_bound", "above_best")
@@ -66,7 +65,7 @@ def _row(outcome: RunOutcome, rivals: list[RunOutcome]) -> dict[str, Any]:
     bound = max((value for value in bounds if value is not None), default=np.nan)
     best = min((rival.evaluation.score for rival in rivals if rival.evaluation), default=np.nan)
     run, record, found = outcome.run, outcome.record, outcome.evaluation
-    score, scale = found.score if found else np.nan, deal_objective(run.deal).scale
+    score, scale = found.score if found else np.nan, run.deal.goal().scale
     clusters = run.clusters or default_clusters(run.loans)
     return {
         **{name: getattr(run, name) for name in ("loans", "seed", "time_limit", "finite")},

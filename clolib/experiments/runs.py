@@ -16,6 +16,7 @@ from clolib.loss.sectors import BUILT_IN, read_correlations
 from clolib.methods import HEURISTICS, default_clusters
 from clolib.pool import STANDARD, Pool
 from clolib.problem import Problem
+from clolib.settings import DEFAULTS
 
 CLUSTERED = ("program2", "program4")
 
@@ -47,11 +48,11 @@ class Run:
     laws: Mapping[str, Sequence[float]] | None = field(default=None, hash=False)
     tape: Pool | None = None
     finite: bool = False
-    time_limit: float = 60.0
+    time_limit: float = DEFAULTS.time_limit
     clusters: int | None = None
-    nodes: int = 100
-    gap: float = 1e-3
-    notional_cap: float | None = 0.002
+    nodes: int = DEFAULTS.nodes
+    gap: float = DEFAULTS.gap
+    notional_cap: float | None = DEFAULTS.notional_cap
     start: "Run | None" = None
 
     def __post_init__(self) -> None:

@@ -31,6 +31,10 @@ _SYNONYMS = {
 }
 
 
+class NoColumn(InputError):
+    """The tape lacks a column that the deal needs."""
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """One column of the pool for every row of the tape, with the rows at fault by cause."""
@@ -52,7 +56,7 @@ def locate(table: Table, name: str, spec: Column) -> Cells:
         hint = f" Did you mean {nearest!r}?" if nearest else ""
         if spec.column is None:
             hint += f' Under [tape.columns], {name} = "{nearest or "HEADER"}" maps it.'
-        raise InputError(f"The tape has no column {header!r}.{hint}")
+        raise NoColumn(f"The tape has no column {header!r}.{hint}")
     if (spec.occurrence or 0) > len(found):
         raise InputError(
             f"occurrence is {spec.occurrence}, but {len(found)} columns are {header!r}."

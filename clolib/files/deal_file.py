@@ -11,11 +11,12 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from clolib.deal import Deal, Number, Terms
+from clolib.deal import Deal
 from clolib.errors import InputError
 from clolib.files.source import read_bytes
 from clolib.loss.sectors import BUILT_IN
 from clolib.pool import STANDARD
+from clolib.terms import Number, Terms
 
 DealSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Deal | None
 

@@ -109,7 +109,7 @@ def second_looks(pool: Pool, deal: Deal, numbered: bool) -> list[str]:
             )
         if header_key(name) in ("currency", "ccy") and len(set(values) - {""}) > 1:
             notes.append(f"{name} has several values, but notionals are added up as they stand.")
-    for name in sorted(set(pool.columns) & {limit.by for limit in deal.limit}):
+    for name in sorted(set(pool.columns) & set(deal.columns(str))):
         spellings: dict[str, str] = {}
         for group in map(str, dict.fromkeys(pool.columns[name])):
             if (other := spellings.setdefault(loosely(group), group)) != group:

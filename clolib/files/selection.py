@@ -13,6 +13,7 @@ from clolib.files.cells import Cells
 from clolib.files.deal_file import TapeTerms
 from clolib.files.table import read_table
 from clolib.files.tape import Tape
+from clolib.spreadsheet import guarded
 
 
 def selection_frame(tape: Tape, selected: Flags) -> pandas.DataFrame:
@@ -24,14 +25,10 @@ def selection_frame(tape: Tape, selected: Flags) -> pandas.DataFrame:
 
 def selection_csv(frame: pandas.DataFrame) -> bytes:
     """Return the file. Text that a spreadsheet would run gains a leading apostrophe."""
-
-    def guard(text: str) -> str:
-        return "'" + text if text.startswith(tuple("=+-@'\t\r")) else text
-
-    guarded = frame.assign(id=frame["id"].map(guard), reason=frame["reason"].map(guard))
+    safe = frame.assign(id=frame["id"].map(guarded), reason=frame["reason"].map(guarded))
     # With this line ending, pandas quotes a cell that holds either of its characters.
     ending = "\r\n" if frame["id"].str.contains("\r").any() else "\n"
-    return guarded.to_csv(index=False, lineterminator=ending).encode()
+    return safe.to_csv(index=False, lineterminator=ending).encode()
 
 
 def read_selection(source: Any, tape: Tape) -> Flags:

@@ -11,18 +11,23 @@ from numpy.typing import NDArray
 
 from clolib.arrays import Flags, Floats
 from clolib.errors import InputError
-from clolib.files.columns import ColumnReader, Reading, locate
+from clolib.files.columns import ColumnReader, NoColumn, Reading, locate
 from clolib.files.deal_file import UNITS, Column, DealFile, DealSource, TapeTerms, read_deal
 from clolib.files.doubts import second_looks
 from clolib.files.eligibility import TOTALS, count_rows, exclusions, judge_rows
 from clolib.files.table import Table, header_key, read_table
 from clolib.pool import STANDARD, Pool
+from clolib.rules import RULES
 
 TapeSource: TypeAlias = str | PathLike[str] | pandas.DataFrame | Pool
 
 _OPTIONAL = ("id", "sector", "region", "obligor", "turnover")
 #: A `Pool` is in the standard units, whatever its numbers look like.
 _OF_POOL = {"totals_row": "keep", "columns": {n: {"unit": u[0]} for n, u in UNITS.items()}}
+
+
+class LeftOut(str):
+    """A note that counts the rows left out for one reason."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +94,7 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     notional = readings["notional"].values
     notional = np.where((reasons != TOTALS) & (np.abs(notional) < 1e100), notional, np.nan)
     left_out = [
-        f"Left out {count_rows(rows)} with a notional of {amount:,.2f}: {reason}."
+        LeftOut(f"Left out {count_rows(rows)} with a notional of {amount:,.2f}: {reason}.")
         for reason, rows, amount in _left_out(reasons, notional).itertuples(index=False)
     ]
     kept = np.flatnonzero(reasons == "")
@@ -104,7 +109,7 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
             columns[key if key in _OPTIONAL else header] = cells.take(kept).labels().strings()
         elif key not in known:
             notes.append(f"The header {header!r} is repeated. Its columns are not used.")
-    for name in _named(deal):  # a limit may spell a column's name in its own way
+    for name in deal.columns():  # a limit may spell a column's name in its own way
         same = {header_key(n): values for n, values in [("id", ids[kept]), *columns.items()]}
         columns |= {} if name == "id" or name in columns else {name: same[header_key(name)]}
     standard = {name: columns.pop(name) for name in STANDARD}
@@ -118,23 +123,20 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     return Tape(pool, ids, reasons, notional, tuple(dict.fromkeys(notes + left_out)), table, path)
 
 
-def _named(deal: DealFile) -> list[str]:
-    return [str(limit.average if limit.by is None else limit.by) for limit in deal.limit]
-
-
 def _read_columns(
     table: Table, deal: DealFile, terms: TapeTerms, live: Flags, notes: list[str]
 ) -> dict[str, Reading]:
     """Read every column that the deal needs, and report the faults of all of them at once."""
-    irb = ["obligor", "turnover"] if deal.capital != "paper" else []
-    names = [name for name in ("id", *irb) if table.find(name)] + [*STANDARD]
-    names += ["sector"] * (deal.loss.sectors is not None) + [*terms.columns, *_named(deal)]
+    names = [name for name in ("id", *RULES[deal.capital].columns) if table.find(name)] + [
+        *STANDARD
+    ]
+    names += ["sector"] * (deal.loss.sectors is not None) + [*terms.columns, *deal.columns()]
     canonical = {header_key(n): n for n in (*reversed(names), *STANDARD, *_OPTIONAL)}
     for name in terms.columns:
         if (proper := canonical[header_key(name)]) != name:
             raise InputError(f"Under [tape.columns], write {proper!r} in place of {name!r}.")
-    averaged = {header_key(limit.average) for limit in deal.limit if limit.average is not None}
-    reader, errors = ColumnReader(table, terms, live, notes), []
+    averaged = set(map(header_key, deal.columns(float)))
+    reader, errors = ColumnReader(table, terms, live, notes), list[object]()
     located, readings = [], {}
     for name in dict.fromkeys(canonical[header_key(name)] for name in names):
         spec = terms.columns.get(name, Column())
@@ -146,17 +148,17 @@ def _read_columns(
                 reader.survey(name, spec, cells)
             located.append((name, spec, cells, reader.numbers if numeric else reader.text))
         except InputError as error:
-            errors.append(str(error))
+            errors.append(error)
     for name, spec, cells, read in located:
         try:
             readings[name] = read(name, spec, cells)
         except InputError as error:
-            errors.append(str(error))
-    if any(error.startswith("The tape has no column") for error in errors):
+            errors.append(error)
+    if any(isinstance(error, NoColumn) for error in errors):
         errors.append(f"Its headers are: {', '.join(f'{h!r:.40}' for h in table.headers[:60])}.")
     if errors:
-        raise InputError("\n".join(errors))
-    if "turnover" in readings and "turnover" not in map(header_key, _named(deal)):
+        raise InputError("\n".join(map(str, errors)))
+    if "turnover" in readings and "turnover" not in map(header_key, deal.columns()):
         readings["turnover"].faults.pop("turnover is missing", None)  # it counts as a large firm
     return readings
 

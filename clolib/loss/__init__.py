@@ -21,7 +21,7 @@ def deal_loss(pool: Pool, deal: Deal) -> FactorModel:
         loading = np.sqrt(capital.correlation(pool.pd))
     else:
         sector, correlations = sector_structure(pool, terms.sectors)
-        weight = pool.size * pool.lgd * pool.lifetime_pd
+        weight = pool.portion * pool.lgd * pool.lifetime_pd
         loading = comparable_loadings(sector, correlations, weight, terms.intra_correlation)
     return factor_model(pool, deal, loading)
 

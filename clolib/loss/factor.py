@@ -107,6 +107,8 @@ class FactorModel(LargePoolModel):
             return REACH if surplus(0.0) > 0 else -REACH
 
     def tangent(self, shares: Floats, level: float) -> Tangent:
+        if level >= 1:  # no loss passes the whole notional
+            return Tangent(np.zeros(len(shares)), 0.0)
         held = np.flatnonzero(shares)
         selected, held_shares = self.take(held), shares[held]
         halves = np.zeros((2, len(shares)))  # the sums over even and over odd scales

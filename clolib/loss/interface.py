@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clolib.arrays import Floats
+from clolib.bounds import NoBound, stands_by
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Tangent:
 class LossModel(ABC):
     """The loss of a selection. This is all that Programs 1 and 2 and the heuristics need."""
 
+    #: Whether the loss, given the factors, is linear in the shares. See `LargePoolModel`.
+    linear = False
+
     @abstractmethod
     def tranche_el(self, shares: Floats, attachment: float, detachment: float) -> float:
         """Return a tranche's expected loss per unit of its notional, EL_j of eq. 5."""
@@ -35,6 +39,8 @@ class LossModel(ABC):
 
 class LargePoolModel(LossModel):
     """A model in which the loss, given the factors, is linear in the shares (eq. 6)."""
+
+    linear = True
 
     @abstractmethod
     def tangent(self, shares: Floats, level: float) -> Tangent:
@@ -55,6 +61,13 @@ class LargePoolModel(LossModel):
     def excess(self, shares: Floats, level: float) -> float:
         """Return E(L - level)⁺."""
         return 0.0 if level >= 1 else max(0.0, float(self.tangent(shares, level).slope @ shares))
+
+    def require_bound(self, detachment: float) -> None:
+        """Raise `NoBound` unless the tangents bound the loss of a tranche that ends there."""
+        if not stands_by(self, "tangent", "tranche_el", "excess"):
+            raise NoBound("the loss model computes the tranche's loss apart from its tangents.")
+        if detachment < 1:
+            raise NoBound("the tranche sold is not the senior, so its expected loss is not convex.")
 
     def tranche_el(self, shares: Floats, attachment: float, detachment: float) -> float:
         loss = self.excess(shares, attachment) - self.excess(shares, detachment)

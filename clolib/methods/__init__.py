@@ -5,19 +5,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from clolib.arrays import Numbers
 from clolib.clock import watched_by
 from clolib.errors import InputError, NoSelection, suggest
 from clolib.methods.certified import select_and_prove
-from clolib.methods.clustered import program2
 from clolib.methods.clustering import default_clusters
-from clolib.methods.genetic import program1
+from clolib.methods.engine.shared import ONE_THREAD
 from clolib.methods.heuristics import PRIORITIES, heuristic
-from clolib.methods.linearised import program3, program4
-from clolib.methods.search import OutOfTime, Result, Search, Settings
+from clolib.methods.paper.program1 import program1
+from clolib.methods.paper.program2 import program2
+from clolib.methods.paper.program3 import program3
+from clolib.methods.paper.program4 import program4
+from clolib.methods.search import OutOfTime, Result, Search
 from clolib.problem import Problem
+from clolib.settings import DEFAULTS, Settings
 
 __all__ = ["HEURISTICS", "METHODS", "Method", "Result", "Search", "default_clusters", "solve"]
 
@@ -33,19 +35,17 @@ METHODS: dict[str, Method] = {name: partial(heuristic, name) for name in HEURIST
     "certified": select_and_prove,
 }
 
-_THREADS = ThreadpoolController()
-
 
 def solve(
     problem: Problem,
     method: str | Method = "certified",
     *,
-    seed: int = 0,
-    time_limit: float = 60.0,
+    seed: int = DEFAULTS.seed,
+    time_limit: float = DEFAULTS.time_limit,
     clusters: int | None = None,
-    nodes: int = 100,
-    gap: float = 1e-3,
-    notional_cap: float | None = 0.002,
+    nodes: int = DEFAULTS.nodes,
+    gap: float = DEFAULTS.gap,
+    notional_cap: float | None = DEFAULTS.notional_cap,
     start: Numbers = None,
     progress: bool = False,
 ) -> Result:
@@ -79,6 +79,16 @@ def solve(
         If it is proved that no selection meets the deal.
     NoSelection
         If none was found, without such a proof.
+
+    Examples
+    --------
+    >>> from clolib import draw_pool
+    >>> problem = Problem(draw_pool(loans=1000, seed=0))
+    >>> sort, best = solve(problem, "heuristic-el"), solve(problem)
+    >>> print(f"{sort.objective:.2f} against {best.objective:.2f}, {best.status}")
+    2.47 against 2.16, optimal
+    >>> best.lower_bound <= best.objective <= 1.001 * best.lower_bound
+    True
     """
     if isinstance(method, str) and method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggest(method, METHODS)}")
@@ -86,10 +96,11 @@ def solve(
     run = METHODS[method] if isinstance(method, str) else method
     if start is not None:
         start = problem.shares(start) > 0
-    settings = Settings(seed, time_limit, clusters, nodes, gap, notional_cap, start)
+    settings = Settings(seed=seed, time_limit=time_limit, clusters=clusters, start=start)
+    settings = settings.replace(nodes=nodes, gap=gap, notional_cap=notional_cap)
     search, status = Search(problem, settings, progress), "finished"
     try:
-        with _THREADS.limit(limits=1), watched_by(search.overtime):
+        with ONE_THREAD, watched_by(search.overtime):
             if start is not None and name not in HEURISTICS:
                 search.offer(start)
             if (selection := run(problem, search)) is not None:
@@ -102,5 +113,7 @@ def solve(
         search.close()
     if search.best is None and search.fallback is None:
         cause = {"time-limit": f" within {time_limit:g} s", "interrupted": " before Ctrl-C"}
-        raise NoSelection(f"{name} found no feasible selection{cause.get(status, '')}.")
+        error = NoSelection(f"{name} found no feasible selection{cause.get(status, '')}.")
+        error.interrupted = status == "interrupted"
+        raise error
     return search.result(name, status)

@@ -1,7 +1,7 @@
 """Clusters of similar loans, and Projection 2 from clusters back to loans (Section 4.2.1)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,9 @@ from sklearn.cluster import KMeans, MiniBatchKMeans
 
 from clolib.arrays import Flags, Floats, Indices
 from clolib.capital import correlation
-from clolib.limits import Rows
 from clolib.pool import STANDARD, Pool
 from clolib.problem import Problem
+from clolib.rows import Rows
 
 _PAIRS = 30_000_000  # loans times clusters that k-means handles between two looks at the clock
 
@@ -33,7 +33,7 @@ class Clusters:
     @cached_property
     def members(self) -> sparse.csr_array:
         """Loans by clusters: each loan's share of its cluster's notional."""
-        share = self.pool.size / np.bincount(self.labels, self.pool.size)[self.labels]
+        share = self.pool.portion / np.bincount(self.labels, self.pool.portion)[self.labels]
         return sparse.csr_array((share, self.labels, np.arange(len(share) + 1)))
 
     @cached_property
@@ -51,7 +51,7 @@ class Clusters:
 
     def rows(self, rows: Rows) -> Rows:
         """Return the rows for cluster weights, if each cluster's loans are taken evenly."""
-        return Rows(rows.matrix @ self.members, rows.total, rows.least, rows.names, rows.limits)
+        return replace(rows, portion=self.centroids.portion, matrix=rows.matrix @ self.members)
 
     def project(self, weights: Floats) -> Flags:
         """Take each cluster's loans, nearest first, until its weight is reached (Projection 2)."""
@@ -86,7 +86,7 @@ def cluster(
     points = np.column_stack([pool.lgd, pool.lifetime_pd, correlation(pool.pd), *problem.traits])
     spread = points.std(axis=0)
     points = (points - points.mean(axis=0)) / np.where(spread > 1e-12, spread, np.inf)
-    strata, labels, used = _strata(problem), np.empty(len(pool), dtype=np.intp), 0
+    strata, labels, used = problem.strata(), np.empty(len(pool), dtype=np.intp), 0
     groups = np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1])
     quotas = np.diff(
         np.round(np.cumsum([0, *map(len, groups)]) * min(count, len(pool)) / len(pool))
@@ -94,34 +94,17 @@ def cluster(
     state = int(np.random.default_rng(seed).integers(2**31))
     for loans, quota in zip(groups, np.maximum(quotas, 1).astype(int), strict=True):
         time_left()
-        found = _k_means(points[loans], pool.size[loans], quota, state, time_left)
+        found = _k_means(points[loans], pool.portion[loans], quota, state, time_left)
         labels[loans] = used + np.unique(found, return_inverse=True)[1]
         used = labels[loans].max() + 1
     centres = Clusters(pool, labels, np.zeros(len(pool))).members.T @ points
     return Clusters(pool, labels, np.linalg.norm(points - centres[labels], axis=1).round(12))
 
 
-def _strata(problem: Problem) -> Indices:
-    pool, deal = problem.pool, problem.deal
-    names = [limit.by for limit in deal.limit if limit.by and limit.min_taken]
-    strata = np.zeros(len(pool), dtype=np.intp)
-    if deal.must_include:
-        strata += np.isin(pool.id, deal.must_include)
-    splits = [pool.groups(name)[0] for name in names + ["sector"] * (deal.loss.sectors is not None)]
-    for limit in deal.limit:
-        if limit.by and limit.max_share:  # the groups too small to reach the cap stay together
-            codes = pool.groups(limit.by)[0]
-            can_bind = np.bincount(codes, pool.size) > limit.max_share * deal.min_share
-            splits.append(np.where(can_bind[codes], codes + 1, 0))
-    for codes in splits:
-        strata = np.unique(strata * (len(pool) + 1) + codes, return_inverse=True)[1]
-    return strata - strata.min()
-
-
 def _k_means(
-    points: Floats, size: Floats, count: int, state: int, time_left: Callable[[], float]
+    points: Floats, portion: Floats, count: int, state: int, time_left: Callable[[], float]
 ) -> Indices:
-    weight = size / size.mean()
+    weight = portion / portion.mean()
     kinds = np.unique(points @ np.sqrt([2, 3, 5, 7, 11, 13]).round(9), return_inverse=True)[1]
     if kinds.max() < count or count == 1:
         return kinds * (count > 1)

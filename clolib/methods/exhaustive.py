@@ -4,27 +4,33 @@ from collections.abc import Callable
 
 import numpy as np
 
-from clolib.arrays import Flags
+from clolib.arrays import Flags, subsets
 from clolib.errors import Infeasible, InputError
-from clolib.limits import TOLERANCE
 from clolib.problem import Problem
+from clolib.rows import TOLERANCE
 
 MOST_LOANS = 16
 
 
 def completions(problem: Problem, taken: Flags, free: Flags) -> Flags:
     """Return each way to decide the `free` loans that meets the rows, beside those `taken`."""
-    count, size, rows = int(free.sum()), problem.pool.size, problem.rows
-    choices = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
-    effect = (rows.matrix[:, free].toarray() + rows.total[:, None]) * size[free]
-    slack = rows.slack(taken * size)
+    choices, portion, rows = subsets(free.sum()), problem.pool.portion, problem.rows
+    effect = (rows.matrix[:, free].toarray() + rows.total[:, None]) * portion[free]
+    slack = rows.slack(taken * portion)
     at_risk = slack + np.minimum(effect, 0).sum(axis=1) < 0
     holds = (slack[at_risk] + choices @ effect[at_risk].T >= -TOLERANCE).all(axis=1)
     return choices[holds & (choices.any(axis=1) | taken.any())]
 
 
 def best_of_all(problem: Problem, time_left: Callable[[], float] = lambda: np.inf) -> Flags:
-    """Return the true best selection, by scoring every feasible one exactly."""
+    """Return the true best selection, by scoring every feasible one exactly.
+
+    Examples
+    --------
+    >>> from clolib import draw_pool
+    >>> best_of_all(Problem(draw_pool(loans=5))).tolist()
+    [False, True, True, True, True]
+    """
     if len(problem.pool) > MOST_LOANS:
         raise InputError(f"Enumeration takes at most {MOST_LOANS} loans, not {len(problem.pool)}.")
     everything = np.ones(len(problem.pool), dtype=bool)

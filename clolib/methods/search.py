@@ -10,6 +10,7 @@ from tqdm import tqdm
 from clolib.arrays import Flags, Floats, Numbers
 from clolib.errors import InputError
 from clolib.problem import Evaluation, Problem
+from clolib.settings import Settings
 
 _GRACE = 1.0  # seconds past the limit in which an evaluation that has begun may finish
 
@@ -78,35 +79,6 @@ class Result:
         keys = ("method", "status", "seconds", "evaluations", "before_projection")
         own = {key: getattr(self, key) for key in (*keys, "lower_bound", "gap")}
         return self.evaluation.summary() | own | {"notes": list(self.notes)}
-
-
-@dataclass(frozen=True, eq=False)
-class Settings:
-    """What `solve` passes on to a method. Its docstring explains each."""
-
-    seed: int = 0
-    time_limit: float = 60.0
-    clusters: int | None = None
-    nodes: int = 100
-    gap: float = 1e-3
-    notional_cap: float | None = 0.002
-    start: Flags | None = None
-
-    def __post_init__(self) -> None:
-        whole, real = (int, np.integer), (int, float, np.integer, np.floating)
-        for name, kinds, valid, expected in (
-            ("seed", whole, lambda v: v >= 0, "a whole number from 0 up"),
-            ("time_limit", real, lambda v: 0 < v < np.inf, "a number of seconds above 0"),
-            ("clusters", whole, lambda v: v >= 1, "a whole number from 1 up"),
-            ("nodes", whole, lambda v: 2 <= v <= 5000, "a whole number from 2 to 5,000"),
-            ("gap", real, lambda v: 0 <= v < 1, "a fraction from 0 to below 1"),
-            ("notional_cap", real, lambda v: v >= 0, "a fraction from 0 up"),
-        ):
-            value = getattr(self, name)
-            if value is None and name in ("clusters", "notional_cap"):
-                continue
-            if isinstance(value, bool) or not isinstance(value, kinds) or not valid(value):
-                raise InputError(f"{name} must be {expected}, not {value!r}.")
 
 
 class _Best(NamedTuple):
@@ -208,6 +180,10 @@ class Search:
         if np.isfinite(bound) and (not self.bound_trace or bound > self.bound_trace[-1].score):
             self.bound_trace.append(Step(self.seconds, self.evaluations, float(bound)))
 
+    def withdraw_bound(self, reason: str) -> None:
+        """Forget any bound so far, and keep the reason for the result's notes."""
+        self.bound_trace, self.unproved = [], reason
+
     def close(self) -> None:
         """Take the progress bar off the screen."""
         self._bar.close()
@@ -222,8 +198,9 @@ class Search:
         bound = gap = None
         notes = [self.best.note] if self.best.note else []
         if self.bound_trace and self.bound_trace[-1].score > self.score:
-            self.bound_trace.clear()
-            self.unproved = "the selection scores below it, so the loss model's tangents are wrong."
+            self.withdraw_bound(
+                "the selection scores below it, so one of the parts' bounds is wrong."
+            )
         if not self.bound_trace and self.unproved:
             notes.append(f"There is no lower bound: {self.unproved}")
         if self.bound_trace:

@@ -14,7 +14,7 @@ from clolib.report.runs import Runs
 
 def histograms(outcome: Outcome) -> str:
     """Return an image of the notional in and out, along each characteristic."""
-    size, selected = 100 * outcome.problem.pool.size, outcome.selected
+    size, selected = 100 * outcome.problem.pool.portion, outcome.selected
     with rc_context(STYLE):
         figure = Figure(figsize=(8, 4.2))
         panels = figure.subplots(2, 3)

@@ -42,12 +42,12 @@ def averages(outcome: Outcome) -> Grid:
 def groups(outcome: Outcome) -> list[Grid]:
     """Return, for each column that groups the loans, its largest groups' part in the selection."""
     pool, grids = outcome.problem.pool, []
-    limited = [limit.by for limit in outcome.problem.deal.limit if limit.by in pool.columns]
+    limited = [name for name in outcome.problem.deal.columns(str) if name in pool.columns]
     for name in dict.fromkeys([n for n in ("sector", "region") if n in pool.columns] + limited):
         labels, codes = np.unique(pool.column(str(name)).astype(str), return_inverse=True)
         offered, taken = (
-            np.bincount(codes, pool.size),
-            np.bincount(codes, pool.size * outcome.selected),
+            np.bincount(codes, pool.portion),
+            np.bincount(codes, pool.portion * outcome.selected),
         )
         order = np.lexsort((-offered, -taken))
         parts = [(labels[k] or "(blank)", [k]) for k in order[:_GROUPS]]

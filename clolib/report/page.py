@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 
 from clolib.api import Outcome
 from clolib.display import METHOD_NAMES, number, percent
+from clolib.files.tape import LeftOut
 from clolib.loss import FinitePool
 from clolib.report import figures, loans, tables
 from clolib.report.runs import DRAWS, further_runs
@@ -39,7 +40,7 @@ def page(outcome: Outcome) -> bytes:
         eligible=len(problem.pool),
         notional=problem.pool.notional @ outcome.selected,
         cautions=[note for note in outcome.warnings if note not in outcome.tape.notes],
-        reading=[note for note in outcome.tape.notes if not note.startswith("Left out")],
+        reading=[note for note in outcome.tape.notes if not isinstance(note, LeftOut)],
         comparison=tables.comparison(outcome, runs),
         tranches=tables.tranches(outcome),
         averages=loans.averages(outcome),

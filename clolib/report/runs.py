@@ -17,7 +17,7 @@ from clolib.loss.simulation import simulate
 from clolib.methods import HEURISTICS, Result, solve
 from clolib.pool import Pool
 from clolib.problem import Evaluation, Problem
-from clolib.report.terms import Headroom, headrooms
+from clolib.rows import Headroom
 
 FLOORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 DRAWS = 200_000
@@ -56,7 +56,7 @@ class _Budget:
         except Infeasible:
             return "proved infeasible"
         except NoSelection as error:
-            self._stopped = "Ctrl-C" in str(error)
+            self._stopped = error.interrupted
             return "none found"
         except InputError as error:
             return f"not run: {error}"
@@ -86,14 +86,16 @@ def further_runs(outcome: Outcome) -> Runs:
         both = (outcome.selected, np.ones(len(pool), dtype=bool))
         runs.stresses[name] = [budget.attempt(partial(score, selected)) for selected in both]
     start = runs.base.selected if isinstance(runs.base, Result) else start
-    bounds = list(headrooms(problem, outcome.selected))
+    bounds = deal.constraints()
     lower = [floor for floor in reversed(FLOORS) if floor < deal.min_share]
     floors = [floor for floor in FLOORS if floor > deal.min_share] + lower
     # Most runs end early, so each may take twice its even part of the time.
     parts = (1 + left // 2 for left in range(len(bounds) + len(floors), 0, -1))
     for bound in bounds:
-        run = budget.solve(Problem(pool, bound.without), next(parts), start=start)
-        runs.limits.append((bound, run))
+        others = [other for other in bounds if other is not bound]
+        without = Problem(pool, deal.replace(limit=(), must_include=()), limits=others)
+        run = budget.solve(without, next(parts), start=start)
+        runs.limits.append((bound.headroom(pool, outcome.selected), run))
     for floor in floors:  # a selection also meets every lower floor, so it is a start for them
         other = Problem(pool, deal.replace(min_share=floor))
         run = budget.solve(other, next(parts), start=start if floor in lower else None)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clolib import capital, life
+from clolib import life
 from clolib.api import Outcome
 from clolib.display import METHOD_NAMES, number, percent
 from clolib.methods import Result
@@ -70,7 +70,6 @@ def tranches(outcome: Outcome) -> Grid:
     problem, of, deal = outcome.problem, outcome.evaluation, outcome.problem.deal
     shares, total = problem.shares(outcome.selected), problem.pool.notional @ outcome.selected
     rules, rows = problem.capital_rules(shares), []
-    charge = capital.tranche_capital if rules is None else rules.tranche_capital
     for k, (low, high) in enumerate(deal.tranches, 1):
         sold = (low, high) == deal.tranche_sold
         name = "Senior" if high == 1 else "Junior" if low == 0 else "Mezzanine"
@@ -79,7 +78,7 @@ def tranches(outcome: Outcome) -> Grid:
         rows.append(
             [f"{k}. {name}", "sold" if sold else "kept", f"{100 * low:g}% to {100 * high:g}%"]
             + [amount((high - low) * total, total), loss(expected), number(wal)]
-            + [percent(charge(of.pool_capital, low, high), 2)]
+            + [percent(rules.tranche_capital(of.pool_capital, low, high), 2)]
         )
     headers = ["Tranche", "", "Takes losses from", "Notional", "Expected loss", "WAL, years"]
     return Grid([*headers, "Capital if kept"], rows[::-1], 3)
@@ -98,7 +97,7 @@ def limits(outcome: Outcome, runs: Runs) -> Grid:
         row = [bound.rule, bound.group, number(bound.value, form), number(bound.room, form)]
         if isinstance(run, str) or isinstance(base, str):
             row.append(str(run if isinstance(run, str) else base))
-        elif len(problem.rows.broken(run.selected * problem.pool.size)):
+        elif not problem.rows.admit(run.selected):
             free, held = run.evaluation.score, base.evaluation.score
             row += ["yes", score(free), _change(problem, held, free), _proof(run)]
         else:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ERROR_CODES
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from clolib.api import Outcome
 from clolib.files.cells import Cells
 from clolib.files.numbers import Numerals, decimal_mark
+from clolib.spreadsheet import is_risky
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
@@ -79,14 +81,14 @@ def _cell(sheet: Any, value: Any) -> Any:
         cell = WriteOnlyCell(sheet, float(value))
         cell.number_format = "0.00%"
         return cell
-    risky = isinstance(value, str) and value.startswith(tuple("=+-@#"))
+    risky = is_risky(value) or value in ERROR_CODES
     return _text(sheet, value) if risky else value
 
 
 def _text(sheet: Any, value: str | None, bold: bool = False) -> Any:
     """Return a cell that is text whatever it looks like, and stays so when it is edited."""
     cell = WriteOnlyCell(sheet, value)
-    cell.data_type, cell.quotePrefix = "s", not bold or str(value).startswith(tuple("=+-@"))
+    cell.data_type, cell.quotePrefix = "s", not bold or is_risky(value)
     if bold:
         cell.font = Font(bold=True)
     return cell

@@ -66,8 +66,8 @@ def test_many_small_loans_give_the_large_pool():
     for loans in (50, 500, 5000):
         pool = draw_pool(loans)
         large = deal_loss(pool, Deal())
-        finite = FinitePool(large).tranche_el(pool.size, 0.2, 1)
-        surplus.append(finite / large.tranche_el(pool.size, 0.2, 1) - 1)
+        finite = FinitePool(large).tranche_el(pool.portion, 0.2, 1)
+        surplus.append(finite / large.tranche_el(pool.portion, 0.2, 1) - 1)
     assert surplus[0] > 5 * surplus[1] > 25 * surplus[2] > 0 and surplus[2] < 0.02
 
 

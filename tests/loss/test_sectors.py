@@ -45,7 +45,7 @@ def test_duellmann_and_masscheleins_table_6(spread, capital):
     ones = np.ones(6000)
     pool = Pool(ones, 0.45 * ones, ones, 0.02 * ones, 0 * ones, columns={"sector": sector})
     loss = deal_loss(pool, Deal(loss=BUILT_IN | {"intra_correlation": 0.25}))
-    quantile = loss.conditional_loss(norm.ppf(0.001)) @ pool.size
+    quantile = loss.conditional_loss(norm.ppf(0.001)) @ pool.portion
     assert quantile - 0.02 * 0.45 == pytest.approx(capital, abs=0.001)
 
 
@@ -54,10 +54,10 @@ def test_perfectly_correlated_sectors_are_one_factor(pool_12, tmp_path):
     pandas.DataFrame(1.0, index=names, columns=names).to_csv(tmp_path / "ones.csv")
     pool = replace(pool_12, pd=np.full(12, 0.03))
     terms = {"sectors": str(tmp_path / "ones.csv"), "intra_correlation": float(correlation(0.03))}
-    one_factor = deal_loss(pool, Deal()).tranche_el(pool.size, 0.1, 1)
+    one_factor = deal_loss(pool, Deal()).tranche_el(pool.portion, 0.1, 1)
     deal = selling((0.1, 1), **terms)
-    assert deal_loss(pool, deal).tranche_el(pool.size, 0.1, 1) == pytest.approx(one_factor)
-    full = simulate(pool, deal, pool.size)
+    assert deal_loss(pool, deal).tranche_el(pool.portion, 0.1, 1) == pytest.approx(one_factor)
+    full = simulate(pool, deal, pool.portion)
     assert abs(full.tranche_el - one_factor) < 4 * full.standard_error
 
 
@@ -74,7 +74,7 @@ def by_hand(pool, loss, draws=150_000):
     if dof := loss.get("dof"):
         defaults = worth * np.sqrt(dof / rng.chisquare(dof, (draws, 1))) < t.ppf(p, dof)
     lgd = norm.cdf((norm.ppf(pool.lgd) - np.sqrt(c) * factor) / np.sqrt(1 - c))
-    hits = np.maximum((defaults * lgd) @ pool.size - 0.1, 0) / 0.9
+    hits = np.maximum((defaults * lgd) @ pool.portion - 0.1, 0) / 0.9
     return hits.mean(), hits.std() / np.sqrt(draws)
 
 

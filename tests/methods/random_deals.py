@@ -13,8 +13,8 @@ from clolib.errors import Infeasible
 from clolib.methods import solve
 from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.proof import Proof
-from clolib.methods.heuristics import starting_point
 from clolib.methods.search import OutOfTime
+from clolib.methods.start import starting_point
 from clolib.pool import Pool
 from clolib.problem import Problem
 
@@ -73,7 +73,7 @@ def true_best(problem):
     """Return the least score of all feasible selections, by plain enumeration."""
     loans = len(problem.pool)
     selections = np.arange(1, 2**loans)[:, None] >> np.arange(loans) & 1
-    possible = problem.rows.slack(selections * problem.pool.size).min(axis=1) > -1e-6
+    possible = problem.rows.slack(selections * problem.pool.portion).min(axis=1) > -1e-6
     scored = (problem.evaluate(selection) for selection in selections[possible])
     return min((figures.score for figures in scored if figures.feasible), default=np.inf)
 

@@ -17,8 +17,8 @@ from clolib.methods import solve
 from clolib.methods.certified.bounds import Box, wal_curvature
 from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.proof import Proof
+from clolib.methods.engine.relaxation import Relaxation
 from clolib.methods.exhaustive import best_of_all
-from clolib.methods.relaxation import Relaxation
 from clolib.methods.search import OutOfTime, Search, Settings
 from clolib.problem import Problem
 
@@ -129,7 +129,7 @@ def test_a_box_bounds_every_point_inside(pool_12, seed, objective, order):
     level, slopes = rng.uniform(0, 0.003), rng.normal(0, 0.001, 3)
     figures = problem.figures(np.maximum(level + slopes @ place, 0), points)
     plane = box.wal[0] + (box.wal[[4, 2, 1]] - box.wal[0]) @ place
-    assert np.all(figures.tranche_wal <= np.minimum(plane, box.longest))
+    assert np.all(figures.tranche_wal <= np.minimum(plane, box.life.peak))
     cut = level + slopes @ (box.corners > low[:, None])
     assert box.least(cut) <= problem.objective.score(figures).min()
 
@@ -169,7 +169,7 @@ def test_a_bound_that_a_selection_beats_is_withheld():
             return Tangent(super().tangent(shares, level).slope, error=-1e-5)
 
     result = solve(Problem(draw_pool(200), loss=Overstated))
-    assert result.lower_bound is None and "tangents are wrong" in result.notes[-1]
+    assert result.lower_bound is None and "bounds is wrong" in result.notes[-1]
 
 
 def test_margins_tell_the_loans_in_from_the_loans_out(pool_1000):

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from clolib.deal import Deal
 from clolib.draw import draw_pool
 from clolib.errors import Infeasible
-from clolib.limits import TOLERANCE, deal_rows
+from clolib.limits import Floor
 from clolib.methods import solve
-from clolib.methods.covers import settled_at, with_covers
+from clolib.methods.engine.covers import with_covers, without_covers
 from clolib.problem import Problem
+from clolib.rows import TOLERANCE
 
 
 def capped(notional, obligors, cap, floor):
@@ -32,28 +33,30 @@ def test_no_feasible_selection_breaks_a_cover(seed):
     notional = rng.integers(1, 6, 12) if whole else rng.lognormal(0, 1, 12)
     obligors = rng.integers(rng.integers(2, 9), size=12)
     pool, deal = capped(notional, obligors, rng.choice([0.25, 0.4, 0.5, 0.75]), 0.5)
-    taken = (np.arange(1, 2**12)[:, None] >> np.arange(12) & 1) * pool.size
-    rows = deal_rows(pool, deal)
-    assert np.array_equal(holds(with_covers(pool.size, rows), taken), holds(rows, taken))
-    assert not np.any(holds(settled_at(pool.size, rows, 0.6), taken) > holds(rows, taken))
+    taken = (np.arange(1, 2**12)[:, None] >> np.arange(12) & 1) * pool.portion
+    rows = Problem(pool, deal).rows
+    assert np.array_equal(holds(with_covers(rows), taken), holds(rows, taken))
+    assert not np.any(
+        holds(without_covers(rows + Floor(0.6).rows(pool)), taken) > holds(rows, taken)
+    )
 
 
 def test_a_cover_rules_out_part_of_a_loan_that_is_too_large():
     pool, deal = capped([30] + [10] * 7, list("abcdefgh"), cap=0.4, floor=0.5)
-    rows = deal_rows(pool, deal)
-    half_of_it = np.array([0.5, 1, 1, 1, 0.5, 0, 0, 0]) * pool.size
-    in_a_larger_deal = np.array([1, 1, 1, 1, 1, 1, 0, 0]) * pool.size
-    tighter = with_covers(pool.size, rows)
+    rows = Problem(pool, deal).rows
+    half_of_it = np.array([0.5, 1, 1, 1, 0.5, 0, 0, 0]) * pool.portion
+    in_a_larger_deal = np.array([1, 1, 1, 1, 1, 1, 0, 0]) * pool.portion
+    tighter = with_covers(rows)
     assert holds(rows, half_of_it) and not holds(tighter, half_of_it)
     assert holds(tighter, in_a_larger_deal)
-    assert not holds(settled_at(pool.size, rows, 0.5), in_a_larger_deal)
+    assert not holds(without_covers(rows), in_a_larger_deal)
 
 
 @pytest.mark.parametrize("objective", ["rating", "capital-cost"])
 def test_the_gap_closes_with_dozens_of_obligors_above_their_cap(objective):
     rng = np.random.default_rng(0)
     pool, deal = capped(rng.lognormal(0, 1, 2000), rng.integers(1000, size=2000), 0.005, 0.75)
-    assert np.sum(np.bincount(pool.columns["obligor"], pool.size) > 0.005 * 0.75) > 24
+    assert np.sum(np.bincount(pool.columns["obligor"], pool.portion) > 0.005 * 0.75) > 24
     result = solve(Problem(pool, deal.replace(objective=objective)), time_limit=600)
     assert result.status == "optimal" and result.evaluations < 400
 

@@ -11,7 +11,8 @@ from clolib.draw import draw_pool
 from clolib.errors import Infeasible, InputError, NoSelection
 from clolib.limits import linear_limit
 from clolib.loss import LossModel
-from clolib.methods import HEURISTICS, METHODS, solve, solver
+from clolib.methods import HEURISTICS, METHODS, solve
+from clolib.methods.engine import solver
 from clolib.methods.exhaustive import best_of_all
 from clolib.methods.search import OutOfTime, Search
 from clolib.objectives import Objective

@@ -13,15 +13,16 @@ from scipy.optimize import linprog, minimize, rosen
 from clolib.deal import Deal
 from clolib.draw import draw_pool
 from clolib.errors import Infeasible
-from clolib.methods import clustering, solve, solver
+from clolib.methods import clustering, solve
+from clolib.methods.engine import solver
+from clolib.methods.engine.knapsack import cheapest, weighted_quantile
+from clolib.methods.engine.relaxation import Relaxation
+from clolib.methods.engine.repair import repair
 from clolib.methods.exhaustive import completions
-from clolib.methods.knapsack import cheapest, weighted_quantile
-from clolib.methods.relaxation import Relaxation
-from clolib.methods.repair import repair
-from clolib.methods.screen import Screen
+from clolib.methods.paper.screen import Screen
+from clolib.methods.paper.simplex import nelder_mead
+from clolib.methods.paper.subprogram import SubProgram
 from clolib.methods.search import OutOfTime
-from clolib.methods.simplex import nelder_mead
-from clolib.methods.subprogram import SubProgram
 from clolib.pool import Pool
 from clolib.problem import Problem
 
@@ -65,20 +66,20 @@ def test_the_relaxation_solves_the_whole_lp(shift):
     ]
     rows = Problem(pool, Deal(limit=limits)).rows
     cost = 50 * pool.pd * pool.lgd - 1 + shift
-    matrix = (rows.matrix.toarray() + rows.total[:, None]) * pool.size
-    exact = linprog(cost * pool.size, -matrix, -rows.least, bounds=(0, 1))
-    ours = Relaxation(pool.size, rows, forever).minimise(cost)
-    assert cost @ (ours.weights * pool.size) == pytest.approx(exact.fun, abs=1e-6)
-    assert rows.slack(ours.weights * pool.size).min() > -1e-8
+    matrix = (rows.matrix.toarray() + rows.total[:, None]) * pool.portion
+    exact = linprog(cost * pool.portion, -matrix, -rows.least, bounds=(0, 1))
+    ours = Relaxation(rows, forever).minimise(cost)
+    assert cost @ (ours.weights * pool.portion) == pytest.approx(exact.fun, abs=1e-6)
+    assert rows.slack(ours.weights * pool.portion).min() > -1e-8
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_repair_moves_the_least_notional(seed):
     pool, everything = draw_pool(12, seed, sectors=["a", "b"]), np.ones(12, dtype=bool)
     problem = Problem(pool, Deal(min_share=0.3, limit=[{"by": "sector", "max_share": 0.53}]))
-    repaired = repair(pool.size, problem.rows, everything, np.zeros(12), forever)
-    least = min(~completions(problem, ~everything, everything) @ pool.size)
-    assert ~repaired @ pool.size == pytest.approx(least, abs=0.1 * np.median(pool.size))
+    repaired = repair(problem.terms, everything, np.zeros(12), forever)
+    least = min(~completions(problem, ~everything, everything) @ pool.portion)
+    assert ~repaired @ pool.portion == pytest.approx(least, abs=0.1 * np.median(pool.portion))
     assert problem.evaluate(repaired).feasible
 
 
@@ -132,7 +133,7 @@ def test_a_false_infeasibility_from_cbc_is_overruled(monkeypatch):
 @pytest.mark.parametrize("dof", [None, 10])
 def test_the_subprogram_is_the_papers_with_a_slack_for_every_node(dof):
     problem = Problem(draw_pool(60), Deal(loss={"dof": dof}))
-    size, (weights, losses) = problem.pool.size, problem.loss.nodes(100)
+    size, (weights, losses) = problem.pool.portion, problem.loss.nodes(100)
     targets = problem.traits[1:] @ size * [1.02, 0.9]
     floors = np.vstack([size, problem.traits[1:] * size])
     exact = linprog(
@@ -179,11 +180,13 @@ def test_clusters_stay_within_sectors_and_project_nearest_first(monkeypatch, pai
     weights = np.random.default_rng(0).random(30)
     selected = clusters.project(weights)
     assert len(clusters.centroids) == 30
-    assert clusters.centroids.size @ clusters.centroids.lgd == pytest.approx(pool.size @ pool.lgd)
+    assert clusters.centroids.portion @ clusters.centroids.lgd == pytest.approx(
+        pool.portion @ pool.lgd
+    )
     for q, weight in enumerate(weights):
         member = clusters.labels == q
         assert len(set(pool.columns["sector"][member])) == 1
-        taken, wanted = pool.size[member & selected], weight * pool.size[member].sum()
+        taken, wanted = pool.portion[member & selected], weight * pool.portion[member].sum()
         distance = clusters.distance[member & selected]
         assert taken.sum() - taken[distance.argmax()] < wanted <= taken.sum()
         assert distance.max() <= clusters.distance[member & ~selected].min(initial=np.inf)

@@ -3,30 +3,32 @@
 Descend over fractions of loans, round to whole loans, and prove a lower bound by branching.
 """
 
-from clolib.methods.certified.bounds import why_no_proof
+from clolib.bounds import NoBound
 from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.proof import Proof
 from clolib.methods.exhaustive import MOST_LOANS, best_of_all
-from clolib.methods.heuristics import starting_point
-from clolib.methods.linearised import require_large_pool
 from clolib.methods.search import Search
+from clolib.methods.start import require_large_pool, starting_point
 from clolib.problem import Problem
+
+#: A branch with at most so many undecided loans is enumerated: 1,024 scores cost about one LP.
+_FEW = 10
 
 
 def select_and_prove(problem: Problem, search: Search) -> None:
     """Find a selection and prove it within `gap` of the best, or say why there is no proof."""
     require_large_pool(problem, "certified")
-    obstacle = why_no_proof(problem)
-    search.unproved = obstacle or "the run ended before its first bound."
+    search.unproved = "the run ended before its first bound."
     start = starting_point(problem, search, hurry=True)
     if search.best is None:
         search.offer(start)
-    descent = Descent(problem, search)
+    descent, small = Descent(problem, search), len(problem.pool) <= MOST_LOANS
     descent.improve(start * 1.0)
-    small = len(problem.pool) <= MOST_LOANS
-    if obstacle is None:
-        Proof(problem, search, descent, MOST_LOANS if small else 10).run()
-    elif small:
-        search.offer(best_of_all(problem, search.time_left))
-    else:
-        descent.try_other_starts()
+    try:
+        Proof(problem, search, descent, MOST_LOANS if small else _FEW).run()
+    except NoBound as reason:
+        search.withdraw_bound(str(reason))
+        if small:
+            search.offer(best_of_all(problem, search.time_left))
+        else:
+            descent.try_other_starts()

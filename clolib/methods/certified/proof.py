@@ -1,48 +1,69 @@
 """The proof: branch on boxes of the three averages, and on loans where rounding costs too much."""
 
 import heapq
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from clolib.arrays import Floats
-from clolib.methods.certified.bounds import WAL_MARGIN, Box
-from clolib.methods.certified.descent import Descent, Point
+from clolib.methods.certified.bounds import Box
+from clolib.methods.certified.descent import Descent
+from clolib.methods.certified.tangents import Point
+from clolib.methods.engine.pricing import Decided, price
+from clolib.methods.engine.relaxation import Envelope, Proposal, Relaxation
 from clolib.methods.exhaustive import completions
-from clolib.methods.relaxation import Envelope, Proposal, Relaxation
 from clolib.methods.search import Search
-from clolib.objectives import Figures
 from clolib.problem import Problem
+from clolib.structure import WAL_MARGIN
 
-_ROUNDS = 25  # of LP and pass, before a branch is split regardless
+#: A branch gets so many rounds of LP and pass before it is split regardless.
+_ROUNDS = 25
+#: So many of the cuts that hold for all selections are kept, to close boxes with no LP.
+_CUTS = 500
+#: No smaller gap is sought, since the margins for round-off are not far below it.
+_LEAST_GAP = 5e-7
+#: A loan is split before a box if fractions gain this part of the gap, and the box's width costs
+#: less than this multiple of that gain.
+_FRACTIONS_GAIN, _WIDTH_COSTS = 0.9, 10
+#: In the choice of a loan to split, the price of a narrow limit on it counts this many times.
+_PRESSURE = 20
+#: The best selection is polished after multiples of so many splits on loans, ever less often.
+_POLISH_EVERY = 20
 
 
 class Branch(NamedTuple):
     """The selections whose averages lie in `box` and that respect the loans `decided`."""
 
     box: Box
-    decided: dict[int, bool]
+    decided: Decided
 
 
 class Proof:
     """Raises a lower bound on F, weakest branch first, until it is within the gap of the best.
 
-    Only `Relaxation.price`, `Box.least` and `_enumerate` produce bounds. Solvers choose prices
+    Only `price`, `Box.least` and `_enumerate` produce bounds. Solvers choose prices
     and splits, so their errors can slow the proof but cannot falsify it. A branch with at most
     `few` undecided loans is enumerated.
     """
 
     def __init__(self, problem: Problem, search: Search, descent: Descent, few: int) -> None:
         self.problem, self.search, self.descent, self.few = problem, search, descent, few
-        self.size, self.rows = problem.pool.size, descent.deal_rows
-        self.relaxation = Relaxation(self.size, self.rows, search.time_left)
-        low = np.array([self.relaxation.price(row).bound for row in problem.traits])
-        high = np.array([-self.relaxation.price(-row).bound for row in problem.traits])
+        problem.loss.require_bound(problem.detachment)
+        self.portion, self.rows, self.tangents = (
+            problem.pool.portion,
+            descent.deal_rows,
+            descent.tangents,
+        )
+        self.relaxation = Relaxation(self.rows, search.time_left)
+        low = np.array([price(self.rows, row).bound for row in problem.traits])
+        high = np.array([-price(self.rows, -row).bound for row in problem.traits])
         low = np.maximum(low, problem.traits.min(axis=1))
-        if problem.objective.needs_release:  # at or below the attachment, none is released
-            low[0] = max(low[0], problem.attachment)
+        if problem.objective.needs_release:  # at or below the threshold, none is released
+            low[0] = max(low[0], problem.rule.threshold(problem.structure))
         self.root = Box.cover(problem, low, np.maximum(high, low))
+        self.root.least(np.zeros(8))  # an objective that gives no bound says so here
         # Centred and scaled averages keep the LP well conditioned.
         self._centre = ((low + high) / 2)[:, None]
         self._unit = np.maximum(np.ptp(problem.traits, axis=1), 1e-4 * high + 1e-12)[:, None]
@@ -55,7 +76,7 @@ class Proof:
     @property
     def target(self) -> float:
         """The bound that a branch must reach to be closed."""
-        score, gap = self.search.score, max(self.search.settings.gap, 5e-7)
+        score, gap = self.search.score, max(self.search.settings.gap, _LEAST_GAP)
         if score == np.inf:
             return score
         return score - gap * (1 - 1e-6) * self.problem.objective.scale(score)
@@ -63,7 +84,7 @@ class Proof:
     def run(self) -> None:
         """Close every branch, reporting the bound to the search as it rises."""
         order = count()
-        queue = [(-np.inf, next(order), Branch(self.root, {}))]
+        queue = [(-np.inf, next(order), Branch(self.root, Decided.nothing(len(self.portion))))]
         while queue:
             bound, _, branch = heapq.heappop(queue)
             self._waiting = queue[0][0] if queue else np.inf
@@ -81,10 +102,9 @@ class Proof:
 
     def _explore(self, branch: Branch, bound: float) -> tuple[float, list[Branch]]:
         """Return a bound for the branch, and its parts if that does not close it."""
-        box, relaxation, descent = branch.box, self.relaxation, self.descent
-        if len(self.size) - len(branch.decided) <= self.few:
-            relaxation.fix(branch.decided)
-            return max(bound, self._enumerate()), []
+        box, relaxation = branch.box, self.relaxation
+        if branch.decided.free.sum() <= self.few:
+            return max(bound, self._enumerate(branch.decided)), []
         corners = (box.corners - self._centre) / self._unit
         known = self._cuts[:, :1] + self._cuts[:, 1:] @ corners
         if bound < self.target:
@@ -95,8 +115,8 @@ class Proof:
         relaxation.fix(branch.decided)
         point, latest, pressure = None, None, np.zeros(len(self.rows))
         for _ in range(_ROUNDS):
-            needed, planes = box.needed(self.target), np.array(descent.planes)
-            planes = np.vstack([planes, np.zeros(len(self.size))])
+            needed, planes = box.needed(self.target), np.array(self.tangents.planes)
+            planes = np.vstack([planes, np.zeros(len(self.portion))])
             scale = max(np.abs(planes[-2]).max(), np.abs(needed).max(), 1e-14)
             proposal = relaxation.propose(planes, scale, Envelope(self._traits, corners, needed))
             if proposal is None:
@@ -114,49 +134,40 @@ class Proof:
                     continue
                 break
             # The LP sees a point that may score below the target. Look at it exactly.
-            point, before = descent.at(proposal.weights), self.target
+            point, before = self.tangents.at(proposal.weights), self.target
             missed = point.tranche_el - np.max(planes @ point.shares)
             if point.score < self.target:
-                self._pursue(point)
+                self.descent.pursue(point)
             if self.target == before and missed < -0.5 * proposal.value:
                 break
         if halves := self._split_box(box, point, bound):
             return bound, [Branch(half, branch.decided) for half in halves]
-        decided = branch.decided | (self._settled(box, *latest) if latest else {})
+        decided = self._settled(branch, *latest) if latest else branch.decided
         return bound, self._split_on_loan(Branch(box, decided), point, pressure)
 
     def _cut(self, proposal: Proposal, planes: Floats, branch: Branch) -> tuple[Floats, Floats]:
         """Turn the LP's prices into a cut by one pass. Return it with each loan's margin."""
-        planes_in_use = np.argsort(proposal.plane_prices[:-1] > 0, kind="stable")
-        self.descent.planes = [self.descent.planes[k] for k in planes_in_use]  # these stay longest
+        self.tangents.prefer(proposal.plane_prices[:-1] > 0)
         slopes = proposal.trait_prices
         cost = proposal.plane_prices @ planes - slopes @ self._traits
-        priced = self.relaxation.price(cost, proposal.row_prices)
+        priced = price(self.rows, cost, proposal.row_prices, branch.decided)
         terms = proposal.plane_prices @ np.abs(planes).max(axis=1)
         terms += np.abs(slopes) @ (1 + np.abs(self._centre / self._unit)[:, 0])
         cut = np.r_[priced.bound - 100 * np.finfo(float).eps * terms, slopes]
-        if not branch.decided:
-            self._cuts = np.vstack([self._cuts[-500:], cut])
+        if branch.decided.free.all():
+            self._cuts = np.vstack([self._cuts[-_CUTS:], cut])
         return cut, priced.margins
-
-    def _pursue(self, point: Point) -> None:
-        """Turn a fractional point that beats the target into a better selection, if possible."""
-        problem, descent = self.problem, self.descent
-        if point.score < descent.relaxed - (self.search.score - self.target) / 4:
-            descent.improve(point.weights)
-            descent.relaxed = min(descent.relaxed, point.score)
-        whole = point.weights > 1e-9
-        if not len(problem.rows.broken(whole * self.size)):
-            self.search.offer(whole)
 
     def _split_box(self, box: Box, point: Point | None, bound: float) -> list[Box]:
         """Return two halves, or none if the box's width is not what keeps it open."""
         root, objective = self.root, self.problem.objective
         widths = (box.high - box.low) / np.maximum(root.high - root.low, 1e-300)
-        axis = 1 + int(box.doubt.argmax())
+        axis = 1 + int(np.argmax(list(box.life.doubt.values())))
         if objective.needs_release:
             # The cover's error is the product of the ranges of K and of the WAL.
-            wider = widths[0] > box.doubt.sum() / (root.doubt.sum() + 1e-300)
+            wider = widths[0] > sum(box.life.doubt.values()) / (
+                sum(root.life.doubt.values()) + 1e-300
+            )
             axis = 0 if wider and box.high[0] - box.low[0] > 1e-9 else axis
         narrow = box.high[axis] - box.low[axis] <= 1e-7 * box.high[axis] + 1e-9
         if narrow or (point is not None and self._rounding_matters(point, bound)):
@@ -171,58 +182,66 @@ class Proof:
     def _rounding_matters(self, point: Point, bound: float) -> bool:
         """Whether a fractional point keeps a box open, and the box's width matters less."""
         gain = self.search.score - point.score
-        return gain > 0.9 * (self.search.score - self.target) and point.score - bound < 10 * gain
+        return (
+            gain > _FRACTIONS_GAIN * (self.search.score - self.target)
+            and point.score - bound < _WIDTH_COSTS * gain
+        )
 
-    def _settled(self, box: Box, cut: Floats, margins: Floats) -> dict[int, bool]:
-        """Return the loans too dear to reverse: that raises the cut by margin times size."""
-        rises = np.abs(margins) * self.size * (1 - 1e-9)
-        dear = self.relaxation.free & (rises > np.max(box.needed(self.target) - cut))
+    def _settled(self, branch: Branch, cut: Floats, margins: Floats) -> Decided:
+        """Decide each loan whose other way is already ruled out.
+
+        The cut came from taking the loans whose margin is negative. A selection that goes against
+        one of those choices raises the cut by at least that loan's margin times its portion. If
+        that reaches the target, only the cut's own choice is left to explore.
+        """
+        box, rises = branch.box, np.abs(margins) * self.portion * (1 - 1e-9)
+        dear = branch.decided.free & (rises > np.max(box.needed(self.target) - cut))
         if not dear.any() or (bound := box.least(cut + rises[dear].min())) < self.target:
-            return {}
+            return branch.decided
         self._closed = min(self._closed, bound)
-        return {int(loan): bool(margins[loan] < 0) for loan in np.flatnonzero(dear)}
+        return branch.decided.deciding(dear, margins < 0)
 
     def _split_on_loan(self, branch: Branch, point: Point | None, pressure: Floats) -> list[Branch]:
         """Decide both ways a large loan taken in part, first any that a narrow limit presses on."""
         self._loan_splits += 1
-        if self._loan_splits % 20 == 0 and self._loan_splits.bit_count() <= 3:  # ever less often
+        if self._loan_splits % _POLISH_EVERY == 0 and self._loan_splits.bit_count() <= 3:
             self.descent.polish()
-        if len(branch.decided) == len(self.size):
+        if not branch.decided.free.any():
             return [branch]
         matrix = self.rows.matrix
         pressed = (pressure / np.maximum(np.diff(matrix.indptr), 1)) @ abs(matrix)
         part = 0 if point is None else np.minimum(point.weights, 1 - point.weights)
-        doubt = self.size * (1e-9 + part + 20 * pressed * (part > 1e-6))
-        doubt[list(branch.decided)] = 0
-        loan = int(doubt.argmax())
-        return [Branch(branch.box, branch.decided | {loan: taken}) for taken in (True, False)]
+        doubt = self.portion * (1e-9 + part + _PRESSURE * pressed * (part > 1e-6))
+        loan = np.arange(len(doubt)) == np.argmax(doubt * branch.decided.free)
+        return [Branch(branch.box, branch.decided.deciding(loan, way)) for way in (True, False)]
 
-    def _enumerate(self) -> float:
+    def _enumerate(self, decided: Decided) -> float:
         """Bound every completion by the tangents, and score the lowest exactly until none is."""
-        problem, descent, size = self.problem, self.descent, self.size
-        taken, free = self.relaxation.lower > 0, self.relaxation.free
+        problem, portion, (taken, free) = self.problem, self.portion, decided
         choices = completions(problem, taken, free)
         if not len(choices):
             return np.inf
-        totals = size @ taken + choices @ size[free]
+        totals = portion @ taken + choices @ portion[free]
 
         def means(rows: Floats) -> Floats:
-            return ((rows @ (size * taken))[:, None] + (rows * size)[:, free] @ choices.T) / totals
+            return (
+                (rows @ (portion * taken))[:, None] + (rows * portion)[:, free] @ choices.T
+            ) / totals
 
-        figures = vars(problem.figures(0.0, means(problem.traits)))
-        figures["tranche_wal"] *= 1 + WAL_MARGIN
-        figures["released"] += 1e-15
-        loss = np.maximum(means(np.array(descent.planes)).max(axis=0), 0)
+        figures = problem.figures(0.0, means(problem.traits), problem.rule)
+        wal, released = figures.tranche_wal * (1 + WAL_MARGIN), figures.released + 1e-15
+        figures = replace(figures, tranche_wal=wal, released=released)
+        loss = np.maximum(means(np.array(self.tangents.planes)).max(axis=0), 0)
         scored: set[int] = set()
         while True:
-            lower = problem.objective.score(Figures(**figures | {"tranche_el": loss}))
+            lower = problem.objective.score(replace(figures, tranche_el=loss))
             least = int(lower.argmin())
-            exact = len(size) <= self.few  # the whole pool: settle for nothing but the best
+            exact = len(portion) <= self.few  # the whole pool: settle for nothing but the best
             if least in scored or lower[least] >= (self.search.score if exact else self.target):
                 return float(lower[least])
             scored.add(least)
             selected = taken.copy()
             selected[free] = choices[least]
             self.search.offer(selected)
-            descent.at(selected * 1.0)
-            loss = np.maximum(loss, means(descent.planes[-1][None])[0])
+            self.tangents.at(selected * 1.0)
+            loss = np.maximum(loss, means(self.tangents.planes[-1][None])[0])

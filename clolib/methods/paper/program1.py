@@ -5,13 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from clolib.arrays import Flags, Floats
-from clolib.limits import TOLERANCE
-from clolib.loss import LargePoolModel
-from clolib.methods.heuristics import feasible_rows, secure_fallback
-from clolib.methods.repair import REPAIRED, repair
-from clolib.methods.screen import Screen, finite_scores
+from clolib.methods.paper.screen import Screen, finite_scores
 from clolib.methods.search import Search
+from clolib.methods.start import offer_repaired, secure_fallback
 from clolib.problem import Problem
+from clolib.rows import TOLERANCE
 
 _POPULATION = 100
 
@@ -23,19 +21,19 @@ def program1(problem: Problem, search: Search) -> None:
     average, and the best of parents and children survive. The penalty rises while the leader is
     infeasible, and eases while it is not. The search ends when it has long stood still.
     """
-    size, rows, rng, loans = problem.pool.size, problem.rows, search.rng, len(problem.pool)
+    portion, rows, rng, loans = problem.pool.portion, problem.rows, search.rng, len(problem.pool)
     secure_fallback(problem, search)
     score = _scorer(problem, search)
     count = int(np.clip(10_000_000 // loans, 8, _POPULATION))
 
     def assess(people: Flags) -> tuple[Floats, Floats]:
         weights = people.astype(float)
-        slack = (weights @ size - rows.least[0])[:, None]
-        if len(rows) > 1:
-            slack = rows.slack(weights * size)
+        slack = (weights @ portion - rows.floor)[:, None]
+        if len(rows) > 1:  # the floor alone needs no second copy of the population
+            slack = rows.slack(weights * portion)
         return score(weights), np.maximum(-slack - TOLERANCE, 0).sum(axis=1)
 
-    population = rng.random((count, loans), dtype=np.float32) < problem.deal.min_share
+    population = rng.random((count, loans), dtype=np.float32) < rows.floor
     if search.settings.start is not None:
         population[: count // 2] = search.settings.start
     scores, shortfalls = assess(population)
@@ -53,7 +51,7 @@ def program1(problem: Problem, search: Search) -> None:
                 if unscored is not None:
                     search.offer(unscored)
                 elif search.best is None and generation > 0:
-                    _offer_repaired(problem, search, population[0])
+                    offer_repaired(search, population[0])
                 unscored = None
             search.time_left()
 
@@ -76,8 +74,8 @@ def program1(problem: Problem, search: Search) -> None:
 
 
 def _scorer(problem: Problem, search: Search) -> Callable[[Floats], Floats]:
-    if isinstance(problem.loss, LargePoolModel):
-        screen = Screen(problem, problem.capital_rules(problem.pool.size))
+    if problem.loss.linear:
+        screen = Screen(problem, problem.capital_rules(problem.pool.portion))
 
         def all_at_once(population: Floats) -> Floats:
             search.evaluations += len(population)
@@ -105,9 +103,3 @@ def _breed(population: Flags, fitness: Floats, rng: np.random.Generator) -> Flag
     children = parents[:count] ^ (mask & (parents[:count] ^ parents[count:]))
     children.reshape(-1)[rng.integers(children.size, size=2 * count)] ^= True
     return children
-
-
-def _offer_repaired(problem: Problem, search: Search, selected: Flags) -> None:
-    rows = feasible_rows(problem)
-    repaired = repair(problem.pool.size, rows, selected, problem.expected_loss, search.time_left)
-    search.offer(repaired, note=REPAIRED)

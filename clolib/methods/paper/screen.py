@@ -3,8 +3,7 @@
 import numpy as np
 
 from clolib.arrays import Floats
-from clolib.capital import SecIrba
-from clolib.loss import LargePoolModel
+from clolib.capital import Charges
 from clolib.problem import Problem
 
 #: Added to the score of a candidate that releases no capital, so that any other beats it.
@@ -14,12 +13,11 @@ NO_SCORE = 1e6
 class Screen:
     """Scores a whole population with one matrix product. What it finds is then scored exactly."""
 
-    def __init__(self, problem: Problem, rules: SecIrba | None) -> None:
-        assert isinstance(problem.loss, LargePoolModel)
+    def __init__(self, problem: Problem, rules: Charges | None) -> None:
         self.problem, self.rules = problem, rules
         self._weights, losses, self._smoother = problem.loss.table()
         self._columns = np.vstack([np.ones(len(problem.pool)), problem.traits, losses])
-        self._columns *= problem.pool.size
+        self._columns *= problem.pool.portion
 
     def __call__(self, weights: Floats) -> Floats:
         """Return the score of each row of `weights`."""
@@ -30,7 +28,7 @@ class Screen:
         means = sums[:, 1:] / sums[:, :1]
         loss = means[:, 3:].reshape(-1, len(self._smoother)) @ self._smoother
         loss = loss.reshape(len(weights), -1) - problem.attachment
-        size = problem.detachment - problem.attachment
+        size = problem.structure.thickness
         tranche_el = np.clip(loss, 0, size, out=loss) @ self._weights / size
         scores = problem.objective.score(problem.figures(tranche_el, means[:, :3].T, self.rules))
         return finite_scores(np.where(empty, np.inf, scores), means[:, 0] * ~empty)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clolib.arrays import Flags, Floats
-from clolib.limits import TOLERANCE, Rows
-from clolib.methods.solver import Program
+from clolib.methods.engine.solver import Program
+from clolib.rows import TOLERANCE, Rows
 
 
 class Rounded(NamedTuple):
@@ -20,17 +20,16 @@ class Rounded(NamedTuple):
 class Rounding:
     """A fractional solution whose `count` least settled loans are to be decided again.
 
-    Those are the loans taken in part, then those whose `margins` are nearest 0. The first of
-    `rows` is the floor.
+    Those are the loans taken in part, then those whose `margins` are nearest 0.
     """
 
-    def __init__(self, size: Floats, rows: Rows, weights: Floats, margins: Floats, count: int):
-        self.size, self.rows = size, rows
+    def __init__(self, rows: Rows, weights: Floats, margins: Floats, count: int):
+        self.rows, portion = rows, rows.portion
         partial = (weights > 1e-9) & (weights < 1 - 1e-9)
         self.fixed = weights >= 1 - 1e-9
-        count = min(count, len(size))
+        count = min(count, len(portion))
         # Among equals, spread the choice over the tape.
-        spread = 1 + 1e-9 * (np.arange(len(size)) * 0.6180339887 % 1)
+        spread = 1 + 1e-9 * (np.arange(len(portion)) * 0.6180339887 % 1)
         doubt = np.where(partial, -spread, (np.abs(margins) + 1e-300) * spread)
         self.free = np.sort(np.argpartition(doubt, count - 1)[:count])
         self.fixed[self.free] = partial[self.free] = False
@@ -38,26 +37,27 @@ class Rounding:
             loans = np.flatnonzero(partial)
             owed = 0.0
             for loan in loans[np.argsort(weights[loans], kind="stable")]:
-                owed += weights[loan] * size[loan]
-                self.fixed[loan] = owed > size[loan] / 2
-                owed -= size[loan] * self.fixed[loan]
+                owed += weights[loan] * portion[loan]
+                self.fixed[loan] = owed > portion[loan] / 2
+                owed -= portion[loan] * self.fixed[loan]
 
     def solve(
         self,
         planes: Floats,
         time_left: Callable[[], float],
-        nodes: int,
+        branches: int,
         gap: float = 0.0,
         offsets: Floats | None = None,
     ) -> Rounded:
-        """Minimise the highest of ``planes @ y + offsets``, to within `gap` or `nodes`."""
-        rows, free, taken = self.rows, self.free, self.fixed * self.size
-        count, unit = len(free), self.size[free].mean()  # the MILP counts in typical loans
-        sizes = self.size[free] / unit
+        """Minimise the highest of ``planes @ y + offsets``, to within `gap` or `branches`."""
+        rows, free, taken = self.rows, self.free, self.fixed * self.rows.portion
+        count, unit = len(free), rows.portion[free].mean()  # the MILP counts in typical loans
+        sizes = rows.portion[free] / unit
         slack = rows.slack(taken) / unit
         own = (rows.matrix[:, free] * sizes).tocsr()
         worst = slack + own.minimum(0).sum(axis=1) + np.minimum(rows.total, 0) * sizes.sum()
-        worst += np.maximum(rows.total, 0) * max(0.0, -slack[0]) * (np.arange(len(rows)) > 0)
+        # A row that holds at the floor, whichever loans make it up, is left out of the MILP.
+        worst += np.maximum(rows.total, 0) * max(0.0, rows.floor - TOLERANCE - taken.sum()) / unit
 
         scale = np.abs(planes[:, free]).max() or 1.0
         heights = (planes @ taken + (0 if offsets is None else offsets)) / (scale * unit)
@@ -84,12 +84,12 @@ class Rounding:
             numbers[row] = program.add_row(values, -slack[row] - TOLERANCE / unit, columns)
 
         for attempt in range(3):
-            solution = program.solve(nodes, gap / (scale * unit))
+            solution = program.solve(branches, gap / (scale * unit))
             if solution.x is None:
                 return Rounded(None, solution.infeasible and attempt == 0)
             selected = self.fixed.copy()
             selected[free] = solution.x[:count] > 0.5
-            broken = rows.broken(selected * self.size)
+            broken = rows.broken(selected * rows.portion)
             if not len(broken):
                 return Rounded(selected)
             for row in set(broken) & set(numbers):  # CBC's tolerance let it through

@@ -32,34 +32,34 @@ def weighted_quantile(values: Floats, weights: Floats, mass: float) -> float:
     return float(values[order[min(last, len(order) - 1)]])
 
 
-def fill_to(margins: Floats, size: Floats, floor: float) -> Floats:
+def fill_to(margins: Floats, portion: Floats, floor: float) -> Floats:
     """Take the loans whose margin is negative, and of those at 0 as much as the floor needs."""
     weights, tied = (margins < 0).astype(float), margins == 0
     if tied.any():
-        weights[tied] = np.clip((floor - size @ weights) / size[tied].sum(), 0, 1)
+        weights[tied] = np.clip((floor - portion @ weights) / portion[tied].sum(), 0, 1)
     return weights
 
 
 def cheapest(
-    cost: Floats, size: Floats, floor: float, held: float = 0.0, paid: float = 0.0
+    cost: Floats, portion: Floats, floor: float, held: float = 0.0, paid: float = 0.0
 ) -> Cheapest:
-    """Minimise ``(paid + cost @ y) / (held + sum(y))`` for 0 <= y <= size and a total >= floor.
+    """Minimise ``(paid + cost @ y) / (held + sum(y))`` for 0 <= y <= portion and a total >= floor.
 
     For any cut-off c, the numerator is at least D + c T, where T is the total and
-    ``D = paid - c held + size @ min(cost - c, 0)``. The average returned is the least of
+    ``D = paid - c held + portion @ min(cost - c, 0)``. The average returned is the least of
     c + D/T, so it is a valid lower bound even if c is not the best cut-off.
     """
-    most = held + size.sum()
+    most = held + portion.sum()
     if most < floor:
         return Cheapest(np.inf, np.inf)
-    cut_off = weighted_quantile(cost, size, floor - held)
+    cut_off = weighted_quantile(cost, portion, floor - held)
     if held >= floor:
         cut_off = paid / held
     for _ in range(50):  # go past the floor while that lowers the average (Dinkelbach's method)
-        total = held + float(size @ (cost < cut_off))
-        surplus = paid - cut_off * held + float(size @ np.minimum(cost - cut_off, 0))
+        total = held + float(portion @ (cost < cut_off))
+        surplus = paid - cut_off * held + float(portion @ np.minimum(cost - cut_off, 0))
         if abs(surplus) <= 1e-15 * abs(cut_off) or (surplus < 0 and total < floor):
             break
-        cut_off += surplus / max(total, held + float(size @ (cost <= cut_off)))
-    surplus = paid - cut_off * held + float(size @ np.minimum(cost - cut_off, 0))
+        cut_off += surplus / max(total, held + float(portion @ (cost <= cut_off)))
+    surplus = paid - cut_off * held + float(portion @ np.minimum(cost - cut_off, 0))
     return Cheapest(cut_off + min(surplus / floor, surplus / most), cut_off)

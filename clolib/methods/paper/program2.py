@@ -4,13 +4,11 @@ import numpy as np
 
 from clolib.arrays import Floats
 from clolib.errors import InputError
-from clolib.loss import LargePoolModel
 from clolib.methods.clustering import Clusters, cluster
-from clolib.methods.heuristics import feasible_rows, secure_fallback
-from clolib.methods.repair import REPAIRED, repair
-from clolib.methods.screen import NO_SCORE, Screen, finite_scores
+from clolib.methods.paper.screen import NO_SCORE, Screen, finite_scores
+from clolib.methods.paper.simplex import nelder_mead
 from clolib.methods.search import Search
-from clolib.methods.simplex import nelder_mead
+from clolib.methods.start import offer_repaired, secure_fallback
 from clolib.problem import Evaluation, Problem
 
 _MOST_CLUSTERS = 10_000  # the simplex holds the square of this many numbers
@@ -23,14 +21,11 @@ def offer_projection(
 
     Returns the figures of the projection itself.
     """
-    problem = search.problem
     selected = clusters.project(weights)
     selected[np.argmax(weights[clusters.labels])] |= not selected.any()
     evaluation = search.offer(selected, estimate)
     if not evaluation.feasible and (search.best is None or evaluation.score < search.score):
-        rows, priority = feasible_rows(problem), problem.expected_loss
-        repaired = repair(problem.pool.size, rows, selected, priority, search.time_left)
-        search.offer(repaired, estimate, REPAIRED)
+        offer_repaired(search, selected, estimate)
     return evaluation
 
 
@@ -41,15 +36,15 @@ def program2(problem: Problem, search: Search) -> None:
     each candidate is projected and scored as it is. The search restarts while it gains, with a
     heavier penalty if it has ended short of the floor or a limit.
     """
-    settings, size = search.settings, problem.pool.size
+    settings, portion = search.settings, problem.pool.portion
     secure_fallback(problem, search)
     clusters = cluster(problem, settings.clusters, settings.seed, search.time_left)
     centroids, rows = clusters.centroids, clusters.rows(problem.rows)
     if len(centroids) > _MOST_CLUSTERS:
         raise InputError(f"program2 takes at most {_MOST_CLUSTERS:,} clusters.")
     screen = None
-    if isinstance(problem.loss, LargePoolModel):
-        screen = Screen(problem.without_limits(centroids), problem.capital_rules(size))
+    if problem.loss.linear:
+        screen = Screen(problem.without_limits(centroids), problem.capital_rules(portion))
 
     def score(weights: Floats) -> Floats:
         search.time_left()
@@ -67,7 +62,7 @@ def program2(problem: Problem, search: Search) -> None:
         return scores + penalty * shortfall(points)
 
     def shortfall(points: Floats) -> Floats:
-        return np.maximum(-rows.slack(points * centroids.size), 0).sum(axis=-1)
+        return np.maximum(-rows.slack(points * centroids.portion), 0).sum(axis=-1)
 
     def estimate(weights: Floats) -> float | None:
         value = float(screen(weights[None])[0]) if screen else NO_SCORE
@@ -76,7 +71,7 @@ def program2(problem: Problem, search: Search) -> None:
     def report(weights: Floats) -> None:
         offer_projection(search, clusters, weights, estimate(weights))
 
-    best = np.full(len(centroids), problem.deal.min_share)
+    best = np.full(len(centroids), rows.floor)
     if settings.start is not None:
         best = settings.start @ clusters.members
     report(best)

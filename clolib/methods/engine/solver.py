@@ -1,11 +1,6 @@
 """Linear and mixed-integer programs on CBC. No other module imports python-mip."""
 
-import ctypes
-import os
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter, process_time
 
@@ -14,10 +9,10 @@ import numpy as np
 from mip import cbc  # noqa: F401  (loads the library now, and not on a method's clock)
 
 from clolib.arrays import Floats, Indices, Numbers
+from clolib.methods.engine.shared import silence
 
 _SOLVED = (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE)
 _INFEASIBLE = (mip.OptimizationStatus.INFEASIBLE, mip.OptimizationStatus.INT_INFEASIBLE)
-_LIBC = ctypes.CDLL(None) if os.name == "posix" else None
 
 
 @dataclass(frozen=True)
@@ -74,8 +69,8 @@ class Program:
         """Change a row's right-hand side. The next solve starts from the last basis."""
         self._rows[row].rhs = float(bound)
 
-    def solve(self, nodes: int = 2**30, gap: float = 0.0) -> Solution:
-        """Solve the program. With binaries, stop after `nodes`, or within the absolute `gap`."""
+    def solve(self, branches: int = 2**30, gap: float = 0.0) -> Solution:
+        """Solve the program. With binaries, stop after `branches` or within the absolute `gap`."""
         model = self._model
         model.max_mip_gap, model.max_mip_gap_abs = 1e-12, gap
         seconds = 1.0 if not self._binaries else 4.0
@@ -83,7 +78,7 @@ class Program:
             allowed, started = min(seconds, self._time_left()), perf_counter()
             fresh, work = model.status == mip.OptimizationStatus.LOADED, process_time()
             with silence():
-                status = model.optimize(allowed, nodes, relax=not self._binaries)
+                status = model.optimize(allowed, branches, relax=not self._binaries)
             if status in _SOLVED:
                 x = np.array([variable.x for variable in self._variables], dtype=float)
                 x[: self._binaries] = np.round(x[: self._binaries])
@@ -100,41 +95,3 @@ class Program:
     def reduced_costs(self) -> Floats:
         """Return the reduced cost of each variable in the last solution of a linear program."""
         return np.array([variable.rc for variable in self._variables], dtype=float)
-
-
-@contextmanager
-def silence() -> Iterator[None]:
-    """Discard what a solver prints on the process's standard output, whatever it is told.
-
-    Ctrl-C waits until the output is back, or all that follows would be discarded too.
-    """
-    with _interrupts_held():
-        try:
-            saved = os.dup(1)
-        except OSError:  # there is no standard output
-            yield
-            return
-        try:
-            with open(os.devnull, "wb") as sink:
-                os.dup2(sink.fileno(), 1)
-            yield
-        finally:
-            if _LIBC is not None:
-                _LIBC.fflush(None)
-            os.dup2(saved, 1)
-            os.close(saved)
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    previous, pressed = signal.getsignal(signal.SIGINT), []
-    if not callable(previous) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *arguments: pressed.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        if pressed:
-            previous(*pressed[0])

@@ -1,8 +1,8 @@
 """Selections with fractions of loans, under all the limits, for pools of any size.
 
 A small LP over groups of loans proposes prices for the limits. One pass over the loans at those
-prices gives a bound that holds however rough the prices are, and splits each group whose loans
-then fall on both sides of the cut-off. Repeating the two solves the whole LP.
+prices splits each group whose loans then fall on both sides of the cut-off. Repeating the two
+solves the whole LP.
 """
 
 from collections.abc import Callable
@@ -12,21 +12,15 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from clolib.arrays import Flags, Floats, Indices
-from clolib.limits import TOLERANCE, Rows
-from clolib.methods.knapsack import cheapest, fill_to, weighted_quantile
-from clolib.methods.solver import silence
+from clolib.arrays import Floats, Indices
+from clolib.methods.engine.knapsack import fill_to, weighted_quantile
+from clolib.methods.engine.pricing import Decided, least_total, price
+from clolib.methods.engine.shared import silence
+from clolib.rows import Rows
 
 _PENALTY = 1e5  # for a unit by which a row is missed, when costs are near 1
 _GROUPS = 120  # beyond this many, the groups that no longer matter are merged
 _MEMORY = 8  # how many of the latest splits survive a merge
-
-
-class Pass(NamedTuple):
-    """A bound on the average cost of a feasible selection, and each loan's cost less cut-off."""
-
-    bound: float
-    margins: Floats
 
 
 class Vertex(NamedTuple):
@@ -56,42 +50,21 @@ class Proposal(NamedTuple):
 
 
 class Relaxation:
-    """The weights from 0 to 1 that meet `rows`, of which the first is the floor."""
+    """The weights from 0 to 1 that meet `rows`."""
 
-    def __init__(self, size: Floats, rows: Rows, time_left: Callable[[], float]) -> None:
-        self.size, self.rows, self.time_left = size, rows, time_left
-        self.floor = max(rows.least[0] - TOLERANCE, size.min())
-        self._active = np.zeros(1, dtype=np.intp)  # the rows that have been broken so far
-        self._labels = np.arange(len(size)) * (len(size) <= _GROUPS)
+    def __init__(self, rows: Rows, time_left: Callable[[], float]) -> None:
+        self.rows, self.portion, self.time_left = rows, rows.portion, time_left
+        self._active = np.zeros(0, dtype=np.intp)  # the rows that have been broken so far
+        self._labels = np.arange(len(self.portion)) * (len(self.portion) <= _GROUPS)
         self._splits: list[Indices] = []
         self._most_groups = _GROUPS
-        self.fix({})
+        self._decided = Decided.nothing(len(self.portion))
 
-    def fix(self, decided: dict[int, bool]) -> None:
-        """Hold the given loans in or out, and free all others."""
+    def fix(self, decided: Decided) -> None:
+        """Hold the decided loans in or out, and free all others."""
         self._decided = decided
-        self.lower, self.upper = np.zeros(len(self.size)), np.ones(len(self.size))
-        self.lower[list(decided)] = self.upper[list(decided)] = list(decided.values())
-        self.free: Flags = self.lower < self.upper
-        if decided:
-            self._split((self.lower + self.upper).astype(np.intp))
-
-    def price(self, cost: Floats, row_prices: Floats | None = None) -> Pass:
-        """Bound the average of `cost` over feasible selections, given any prices of the rows."""
-        rows, paid, magnitude = self.rows, 0.0, np.abs(cost).max()
-        if row_prices is not None and row_prices.any():
-            cost = cost - row_prices @ rows.matrix - row_prices @ rows.total
-            paid = float(row_prices @ (rows.least - TOLERANCE))
-            magnitude += (row_prices @ abs(rows.matrix)) @ self.size / self.floor
-            magnitude += row_prices @ (np.abs(rows.total) + np.abs(rows.least) / self.floor)
-        if self._decided:
-            held, free = self.lower * self.size, self.free
-            paid += float(held @ cost)
-            best = cheapest(cost[free], self.size[free], self.floor, held.sum(), paid)
-        else:
-            best = cheapest(cost, self.size, self.floor, paid=paid)
-        round_off = 4 * (len(cost) + 100) * np.finfo(float).eps * magnitude / self.floor
-        return Pass(best.average - round_off, cost - best.cut_off)
+        if not decided.free.all():
+            self._split(2 * decided.taken + decided.free)
 
     def refine(self, margins: Floats) -> bool:
         """Split the groups at the cut-off, and return whether any group was split."""
@@ -99,29 +72,29 @@ class Relaxation:
         return self._split(self._splits[-1])
 
     def minimise(self, cost: Floats) -> Vertex:
-        """Return the weights with the least ``cost @ y``, where y is weight times size.
+        """Return the weights with the least ``cost @ y``, where y is weight times portion.
 
         The bound is still on the average cost: above the highest cost, it proves infeasibility.
         """
-        rows, size, scale = self.rows, self.size, np.abs(cost).max() or 1.0
+        rows, portion, scale = self.rows, self.portion, np.abs(cost).max() or 1.0
         prices: Floats = np.zeros(len(rows))
-        proposal = None
+        proposal, floor = None, least_total(rows)
         for _ in range(200):
             net = cost - prices @ rows.matrix - prices @ rows.total if proposal else cost
-            cut_off = max(0.0, weighted_quantile(net, size, self.floor))
+            cut_off = max(0.0, weighted_quantile(net, portion, floor))
             margins = net - cut_off
             if proposal is None:
-                weights = fill_to(margins, size, self.floor)
-                if rows.slack(weights * size).min() > -1e-9:
+                weights = fill_to(margins, portion, floor)
+                if rows.slack(weights * portion).min() > -1e-9:
                     return Vertex(-np.inf, margins, weights)
-            least = size @ np.minimum(margins, 0) + cut_off * self.floor + prices @ rows.least
+            least = portion @ np.minimum(margins, 0) + cut_off * floor + prices @ rows.least
             split = self.refine(margins)
             if proposal and (not split or proposal.value - least < 1e-7 * scale):
                 break
             if (proposal := self.propose(cost[None], scale)) is None:
                 break
             prices, weights = proposal.row_prices, proposal.weights
-        return Vertex(self.price(cost, prices).bound, margins, weights)
+        return Vertex(price(rows, cost, prices).bound, margins, weights)
 
     def propose(
         self, planes: Floats, scale: float, envelope: Envelope | None = None
@@ -135,7 +108,7 @@ class Relaxation:
             proposal = self._solve(planes / scale, scale, envelope)
             if proposal is None:
                 return None
-            slack = self.rows.slack(proposal.weights * self.size)
+            slack = self.rows.slack(proposal.weights * self.portion)
             slack[self._active] = 0
             if not len(broken := np.flatnonzero(slack < -1e-9)):
                 break
@@ -146,17 +119,18 @@ class Relaxation:
         return proposal
 
     def _solve(self, planes: Floats, scale: float, envelope: Envelope | None) -> Proposal | None:
-        labels, active, count = self._labels, self._active, self._labels.max() + 1
+        labels, limits, count = self._labels, self._active, self._labels.max() + 1
         traits, corners, heights = envelope or (np.empty((0, len(labels))), np.empty((0, 0)), [])
         # The variables: the groups, their total, the highest plane, the mix of the corners, and
         # the amounts by which the averages and the rows are missed. A typical group weighs 1.
         total, top, mix = count, count + 1, slice(count + 2, count + 2 + len(heights))
-        misses = np.full(2 * len(traits) + len(active), _PENALTY)
+        misses = np.full(2 * len(traits) + 1 + len(limits), _PENALTY)
         cost = np.r_[np.zeros(count + 1), 1, -np.divide(heights, scale), misses]
         bounds = np.tile([0, np.inf], (len(cost), 1))
         bounds[:count, 1], bounds[top, 0] = 1, -np.inf
-        bounds[labels[~self.free]] = self.lower[~self.free, None]
-        sizes = count * self.size
+        taken, free = self._decided
+        bounds[labels[~free]] = taken[~free, None]
+        sizes = count * self.portion
         members = sparse.csc_array((sizes, labels, np.arange(len(labels) + 1)))
 
         equal = np.zeros((len(traits) + 2, len(cost)))
@@ -167,12 +141,14 @@ class Relaxation:
         equal[-1, mix], equal[-1, total] = 1, -1 if envelope else 0
         at_most = np.zeros((len(planes) + 1, len(cost)))
         at_most[:-1, :count], at_most[:-1, top] = (members @ planes.T).T, -1
-        at_most[-1, [total, -len(active)]] = -1  # the floor
-        if len(limits := active[1:]):
+        at_most[-1, [total, -1 - len(limits)]] = -1  # the floor
+        if len(limits):
             unused = sparse.csr_array((len(limits), len(cost) - len(limits) - top))
             blocks = [self.rows.matrix[limits] @ members.T, self.rows.total[limits, None], unused]
             at_most = sparse.vstack([at_most, -sparse.hstack([*blocks, sparse.eye(len(limits))])])
-        most = np.r_[np.zeros(len(planes)), -count * self.rows.least[active]]
+        most = np.r_[
+            np.zeros(len(planes)), -count * self.rows.floor, -count * self.rows.least[limits]
+        ]
         options = {"presolve": False, "time_limit": self.time_left()}
         with silence():
             answer = linprog(
@@ -208,6 +184,6 @@ class Relaxation:
         by_group = np.zeros(self._labels.max() + 1)
         by_group[self._labels] = weights
         self._labels = np.unique(by_group, return_inverse=True)[1][self._labels]
-        for parts in (*self._splits, (self.lower + self.upper).astype(np.intp)):
+        for parts in (*self._splits, 2 * self._decided.taken + self._decided.free):
             self._split(parts)
         self._most_groups = max(_GROUPS, 2 * self._labels.max())

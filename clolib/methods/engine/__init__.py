@@ -1,0 +1,1 @@
+"""What methods are built on: the solvers, the relaxation, rounding and repair."""

@@ -1,0 +1,61 @@
+"""Lower bounds on an average over all feasible selections, from one pass over the loans.
+
+Each row is at least 0 for a feasible selection, so any positive multiple of it, its *price*, may
+be taken off a cost. What is left needs only the floor, and is a knapsack. The bound holds whatever
+the prices are, so no solver has to be trusted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clolib.arrays import Flags, Floats
+from clolib.methods.engine.knapsack import cheapest
+from clolib.rows import TOLERANCE, Rows
+
+
+class Pass(NamedTuple):
+    """A bound on the average cost of a feasible selection, and each loan's cost less cut-off."""
+
+    bound: float
+    margins: Floats
+
+
+class Decided(NamedTuple):
+    """Which loans are held in the selection, and which are still `free`. The rest are out."""
+
+    taken: Flags
+    free: Flags
+
+    @classmethod
+    def nothing(cls, loans: int) -> "Decided":
+        """Return the state in which every loan is free."""
+        return cls(np.zeros(loans, dtype=bool), np.ones(loans, dtype=bool))
+
+    def deciding(self, loans: Flags, taken: Flags | bool) -> "Decided":
+        """Return the state in which those of `loans` that were free are in or out, by `taken`."""
+        return Decided(self.taken | (self.free & loans & taken), self.free & ~loans)
+
+
+def least_total(rows: Rows) -> float:
+    """Return the least share of the pool's notional that a selection can hold and pass."""
+    return max(rows.floor - TOLERANCE, rows.portion.min())
+
+
+def price(
+    rows: Rows, cost: Floats, prices: Floats | None = None, decided: Decided | None = None
+) -> Pass:
+    """Bound the average of `cost` over feasible selections, given any `prices` of the rows."""
+    portion, floor, paid, magnitude = rows.portion, least_total(rows), 0.0, np.abs(cost).max()
+    if prices is not None and prices.any():
+        cost = cost - prices @ rows.matrix - prices @ rows.total
+        paid = float(prices @ (rows.least - TOLERANCE))
+        magnitude += (prices @ abs(rows.matrix)) @ portion / floor
+        magnitude += prices @ (np.abs(rows.total) + np.abs(rows.least) / floor)
+    if decided is None or decided.free.all():
+        best = cheapest(cost, portion, floor, paid=paid)
+    else:
+        held, free = decided.taken * portion, decided.free
+        best = cheapest(cost[free], portion[free], floor, held.sum(), paid + float(held @ cost))
+    round_off = 4 * (len(cost) + 100) * np.finfo(float).eps * magnitude / floor
+    return Pass(best.average - round_off, cost - best.cut_off)

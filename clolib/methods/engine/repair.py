@@ -1,0 +1,115 @@
+"""The nearest feasible selection to one that breaks a limit, or the limits that clash."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import milp
+
+from clolib.arrays import Flags, Floats
+from clolib.errors import Infeasible, NoSelection
+from clolib.limits import Floor
+from clolib.methods.engine.covers import with_covers
+from clolib.methods.engine.relaxation import Relaxation
+from clolib.methods.engine.rounding import Rounded, Rounding
+from clolib.methods.engine.shared import silence
+from clolib.methods.search import OutOfTime
+from clolib.rows import TOLERANCE, Rows
+
+REPAIRED = "The selection broke a limit, and was repaired to the nearest feasible one found."
+
+
+def repair(
+    terms: Sequence[Rows], selected: Flags, priority: Floats, time_left: Callable[[], float]
+) -> Flags:
+    """Return a selection that meets all the `terms` and moves as little notional as it can.
+
+    Among equal moves it prefers loans whose `priority` is low.
+
+    Raises
+    ------
+    Infeasible
+        If no selection meets the rows. The message names a smallest set of limits that clash.
+    """
+    if (rows := Rows.stack(terms)).admit(selected):
+        return selected
+    rank = np.argsort(np.argsort(priority, kind="stable")) / len(priority)
+    found = _nearest(rows, np.where(selected, -1, 0.99) + 0.01 * rank, time_left)
+    if found.infeasible:
+        raise Infeasible(_clash(terms, time_left))
+    if found.selected is None:
+        raise NoSelection("No selection was found that meets the limits. They leave no room.")
+    return found.selected
+
+
+def _nearest(rows: Rows, cost: Floats, time_left: Callable[[], float]) -> Rounded:
+    rows, portion = with_covers(rows), rows.portion
+    relaxed = Relaxation(rows, time_left).minimise(cost)
+    if relaxed.bound > cost.max() + 1e-6:  # no average of the costs is that high
+        return Rounded(None, infeasible=True)
+    count = 40
+    while True:
+        whole = count >= len(portion)
+        rounding = Rounding(rows, relaxed.weights, relaxed.margins, count)
+        found = rounding.solve(cost[None], time_left, 100, gap=0.1 * float(np.median(portion)))
+        if whole and found.selected is None and not found.infeasible:
+            found = rounding.solve(cost[None], time_left, 2**30, gap=1e3)
+        if found.selected is not None:
+            return found
+        if whole:
+            return _second_opinion(rows, time_left) if found.infeasible else found
+        count *= 4
+
+
+def _second_opinion(rows: Rows, time_left: Callable[[], float]) -> Rounded:
+    """Ask HiGHS too, since CBC has been known to report infeasibility falsely."""
+    portion, count = rows.portion, len(rows.portion)
+    matrix = sparse.block_array(
+        [
+            [rows.matrix * (count * portion), rows.total[:, None]],
+            [count * portion[None], -np.ones((1, 1))],
+            [np.ones((1, count)), None],
+        ]
+    )
+    lower = np.r_[count * (rows.least - TOLERANCE), 0, 1]
+    upper = np.r_[np.full(len(rows), np.inf), 0, np.inf]
+    with silence():
+        answer = milp(
+            np.zeros(count + 1),
+            constraints=(matrix, lower, upper),
+            integrality=np.r_[np.ones(count), 0],
+            bounds=(0, np.r_[np.ones(count), np.inf]),
+            options={"time_limit": time_left()},
+        )
+    if answer.x is not None and rows.admit(answer.x[:count] > 0.5):
+        return Rounded(answer.x[:count] > 0.5)
+    return Rounded(None, infeasible=answer.status == 2)
+
+
+def _clash(terms: Sequence[Rows], time_left: Callable[[], float]) -> str:
+    """Drop each term in turn, and leave it out if the rest still clash."""
+    clash, caveat = list(terms), " Some of them may play no part."
+    stated = max(terms, key=lambda term: term.floor)
+    cost = np.linspace(0, 1, len(stated.portion))
+    # Without the floor any size will do, but caps are easier to meet in a deal of many loans.
+    lower = (stated.floor / 2, stated.floor / 8, stated.portion.min())
+    with suppress(OutOfTime):
+        sure = True
+        for term in reversed(terms):
+            rest = [other for other in clash if other is not term]
+            for floor in [stated.floor] if stated in rest else lower:
+                found = _nearest(
+                    Rows.stack([*rest, Floor(floor).row(stated.portion)]), cost, time_left
+                )
+                if found.selected is not None:
+                    break
+            if found.infeasible:
+                clash = rest
+            sure &= found.infeasible or found.selected is not None
+        if sure:
+            caveat = " Dropping any one of them clears this clash."
+    words = [str(term.owners[0]) for term in clash]
+    if len(words) == 1:
+        return f"No selection exists in which {words[0]}."
+    return f"No selection meets all of these: {'; '.join(words)}.{caveat}"
