@@ -1,15 +1,13 @@
 """Random pools from the laws of the paper's Table 1."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
-from typing import Annotated
 
 import numpy as np
-from pydantic import ConfigDict, Field, InstanceOf, PositiveFloat, TypeAdapter
+from pydantic import ConfigDict, Field, PositiveFloat, TypeAdapter
 
-from clolib.deal import Terms
 from clolib.errors import InputError, suggest
 from clolib.pool import Pool
+from clolib.terms import Terms, Whole
 
 #: The paper's Table 1. LGD follows a beta law with these two parameters. The others follow gamma
 #: laws with this shape and scale. They are listed in the order in which they are drawn.
@@ -23,8 +21,8 @@ _PAIR = TypeAdapter(tuple[PositiveFloat, PositiveFloat], config=ConfigDict(allow
 
 
 class _Draw(Terms):
-    loans: Annotated[InstanceOf[Integral], Field(ge=1, description="a whole number from 1 up")]
-    seed: Annotated[InstanceOf[Integral], Field(ge=0, description="a whole number from 0 up")]
+    loans: Whole = Field(ge=1, description="a whole number from 1 up")
+    seed: Whole = Field(ge=0, description="a whole number from 0 up")
 
 
 def resolve_laws(changes: Mapping[str, Sequence[float]] | None) -> dict[str, tuple[float, float]]:
@@ -70,7 +68,7 @@ def draw_pool(
     >>> sorted(set(pool.columns["sector"]))
     ['Energy', 'Retail']
     """
-    _Draw(loans=loans, seed=seed)  # type: ignore[arg-type]  # mypy takes no int for an Integral
+    _Draw(loans=loans, seed=seed)
     law = resolve_laws(laws)
     rng = np.random.default_rng(seed)
     notional = rng.gamma(*law["notional"], loans)

@@ -15,10 +15,11 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from clolib.deal import Terms
 from clolib.draw import resolve_laws
 from clolib.errors import suggest
 from clolib.methods import METHODS
+from clolib.settings import DEFAULTS
+from clolib.terms import Terms
 
 OBJECTIVES = ("rating", "capital-cost")
 #: The numbers of loans in the paper's two pools.
@@ -159,7 +160,9 @@ class Solving(Drawing):
     min_share: Unset[Number] = Field(
         None, gt=0, le=1, title="floor on the notional; unset: the deal's"
     )
-    nodes: Whole = Field(100, ge=2, le=5000, title="quadrature nodes P of Programs 3 and 4")
+    nodes: Whole = Field(
+        DEFAULTS.nodes, ge=2, le=5000, title="quadrature nodes P of Programs 3 and 4"
+    )
     time_limit: Unset[Number] = Field(
         None, gt=0, title="seconds a run; unset: 60 up to 1,000 loans, then 120"
     )
