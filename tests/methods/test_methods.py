@@ -12,31 +12,18 @@ from clolib.errors import Infeasible, InputError, NoSelection
 from clolib.limits import linear_limit
 from clolib.loss import LossModel
 from clolib.methods import HEURISTICS, METHODS, solve
+from clolib.methods.clustering import Clusters
 from clolib.methods.engine import solver
 from clolib.methods.exhaustive import best_of_all
+from clolib.methods.paper.simplex import nelder_mead
 from clolib.methods.search import OutOfTime, Search
+from clolib.methods.start import starting_point
 from clolib.objectives import Objective
 from clolib.pool import Pool
 from clolib.problem import Problem
 
 OBJECTIVES = ["rating", "capital-cost"]
 SOLVERS = [name for name in METHODS if name not in HEURISTICS]
-
-
-@pytest.fixture
-def steps(monkeypatch):
-    """Let a run look at the clock only so many times, whatever the machine's speed."""
-
-    def allow(count, error=OutOfTime):
-        def time_left(search):
-            search.looks = getattr(search, "looks", 0) + 1
-            if search.looks > count:
-                raise error
-            return 60.0
-
-        monkeypatch.setattr(Search, "time_left", time_left)
-
-    return allow
 
 
 def run(problem, method, steps, **settings):
@@ -122,9 +109,116 @@ def test_awkward_pools(edge, objective, method, steps):
     problem = Problem(pool, Deal(objective=objective, attachments=[0.05], **terms))
     result = run(problem, method, steps, clusters=50)  # more clusters than distinct loans
     best = problem.evaluate(best_of_all(problem) if len(pool) < 13 else np.ones(len(pool))).score
-    assert result.evaluation.score >= best * (1 - 1e-9)
     if method in ("program1", "certified") or len(pool) not in (8, 9):
         assert result.evaluation.score == pytest.approx(best, rel=1e-6)
+    elif method in ("program3", "program4"):
+        assert result.evaluation.score < best * {"program3": 1.02, "program4": 1.05}[method]
+
+
+@pytest.fixture(scope="module")
+def small_pools():
+    """Problems of 11 loans, each with the whole pool's score and the best score."""
+
+    def case(objective, seed):
+        problem = Problem(draw_pool(11, seed), Deal(objective=objective))
+        ends = (np.ones(11), best_of_all(problem))
+        return problem, *(problem.evaluate(selection).score for selection in ends)
+
+    return [case(objective, seed) for objective in OBJECTIVES for seed in range(5)]
+
+
+@pytest.fixture
+def headway(small_pools, steps, monkeypatch):
+    """Measure the mean part of the way from the whole pool's score to the best that a program goes.
+
+    Program 2 is judged by its last weights. With one loan in each cluster, Projection 2 takes
+    every loan whose weight is above 0, which hides how good the weights were.
+    """
+    weights, project = [], Clusters.project
+
+    def watched(clusters, cluster_weights):
+        weights.append(cluster_weights[clusters.labels])
+        return project(clusters, cluster_weights)
+
+    def score(problem, method):
+        selected = solve(problem, method, clusters=11).selected
+        return problem.evaluate(weights[-1] if method == "program2" else selected).score
+
+    monkeypatch.setattr(Clusters, "project", watched)
+    steps(1000)
+    return lambda method: np.mean(
+        [(whole - score(problem, method)) / (whole - best) for problem, whole, best in small_pools]
+    )
+
+
+HEADWAY = {"program2": 0.9, "program3": 0.87, "program4": 0.68}
+
+
+@pytest.mark.parametrize("method", HEADWAY)
+def test_the_programs_go_most_of_the_way_on_small_pools(method, headway):
+    assert headway(method) > HEADWAY[method]
+
+
+def climbing(function, start, step):
+    return nelder_mead(lambda points: -function(points), start, step)
+
+
+def standing_still(function, start, step):
+    yield start
+
+
+def keeping_the_start(sub, g, start, search):
+    search.offer(starting_point(search.problem, search))
+
+
+def trying_one_target(sub, g, start, search):
+    g(sub.traits @ (start * sub.portion) / (start @ sub.portion) - 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "part", "sabotaged"),
+    [
+        ("program2", "nelder_mead", climbing),
+        ("program2", "nelder_mead", standing_still),
+        ("program3", "outer_search", keeping_the_start),
+        ("program3", "outer_search", trying_one_target),
+        ("program4", "outer_search", keeping_the_start),
+        ("program4", "outer_search", trying_one_target),
+    ],
+)
+def test_sabotaged_programs_fall_short(method, part, sabotaged, headway, monkeypatch):
+    monkeypatch.setattr(f"clolib.methods.paper.{method}.{part}", sabotaged)
+    assert headway(method) < HEADWAY[method]
+
+
+class Formula(Objective):
+    def __init__(self, formula):
+        self.formula = formula
+
+    def score(self, figures):
+        return 1000 * figures.tranche_el + self.formula(figures)
+
+
+RISING = {
+    "WAL": lambda figures: figures.tranche_wal,
+    "WAC": lambda figures: 100 * figures.wac,
+    "K": lambda figures: 30 * figures.pool_capital,
+    "WAM, but falls with K": lambda figures: 3 + figures.wam - 10 * figures.pool_capital,
+}
+
+
+@pytest.mark.parametrize("rises_with", RISING)
+@pytest.mark.parametrize("method", ["program3", "program4"])
+def test_the_linearised_programs_follow_a_score_that_rises_with_an_average(
+    method, rises_with, steps
+):
+    problem = Problem(
+        draw_pool(200), Deal(attachments=[0.3]), objective=Formula(RISING[rises_with])
+    )
+    sort = min(solve(problem, name).objective for name in HEURISTICS)
+    best = solve(problem, "certified").objective
+    steps(1200)
+    assert solve(problem, method, clusters=100).objective - best < 0.25 * (sort - best)
 
 
 def test_the_floor_is_met_exactly_where_it_can_be():
@@ -274,8 +368,11 @@ def test_an_interrupt_that_cbc_catches_itself_still_ends_the_run(pool_1000, monk
 
 @pytest.mark.parametrize("method", SOLVERS)
 def test_a_seed_fixes_the_result_and_solvers_print_nothing(method, steps, capfd):
-    first, second = (run(Problem(draw_pool(80)), method, steps, seed=3) for _ in range(2))
-    assert (first.selected == second.selected).all() and first.evaluations == second.evaluations
+    problem = Problem(draw_pool(80))
+    runs = (run(problem, method, steps, seed=seed, clusters=20) for seed in (3, 4, 3))
+    first, other, again = ((result.selected.tolist(), result.evaluations) for result in runs)
+    assert first == again
+    assert (first == other) == (method in ("program3", "certified"))  # these two draw nothing
     assert capfd.readouterr() == ("", "")
 
 

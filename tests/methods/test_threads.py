@@ -1,0 +1,89 @@
+"""Runs that overlap leave the process as they found it."""
+
+import os
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import mip
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from clolib import Problem, draw_pool, solve
+
+PATIENCE = 60  # seconds after which a thread that waits for another gives up
+
+
+def overlap(run):
+    """Call `run` in two threads, so that the first to reach its pause is the first to end.
+
+    `run` gets a function that pauses. The second thread starts while the first is paused, and its
+    own pause lasts until the first has ended.
+    """
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def pause(arrived, leave):
+        arrived.set()
+        assert leave.wait(PATIENCE)
+
+    with ThreadPoolExecutor(2) as threads:
+        first = threads.submit(run, lambda: pause(first_in, second_in))
+        first.add_done_callback(lambda _: first_out.set())
+        assert first_in.wait(PATIENCE)
+        second = threads.submit(run, lambda: pause(second_in, first_out))
+        return first.result(), second.result()
+
+
+@pytest.mark.parametrize("method", ["program3", "program4"])
+def test_standard_output_comes_back(method, monkeypatch, capfd, steps):
+    steps(200)
+    local, optimize = threading.local(), mip.Model.optimize
+
+    def paused(model, *arguments, **keywords):
+        local.pause()
+        os.write(1, b"the solver's chatter")
+        return optimize(model, *arguments, **keywords)
+
+    def run(pause):
+        local.pause = pause
+        return solve(Problem(draw_pool(40)), method)
+
+    monkeypatch.setattr(mip.Model, "optimize", paused)
+    first, second = overlap(run)
+    os.write(1, b"still heard")
+    assert capfd.readouterr().out == "still heard"
+    assert (first.selected == second.selected).all()
+
+
+def blas_threads():
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+
+def overlapping_runs():
+    """Return the number of BLAS threads before two runs that overlap, and after them."""
+
+    def run(pause):
+        return solve(Problem(draw_pool(5)), lambda problem, search: pause() or np.ones(5))
+
+    before = blas_threads()
+    overlap(run)
+    return before, blas_threads()
+
+
+@pytest.mark.xfail(
+    strict=True, reason="threadpoolctl lets only the thread that set a limit lift it"
+)
+def test_the_limit_on_blas_threads_is_lifted():
+    """BLAS takes its number of threads from the environment, so this needs a new process."""
+    environment = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    printed = subprocess.check_output([sys.executable, __file__], env=environment, text=True)
+    before, after = map(int, printed.split())
+    if before == 1:
+        pytest.skip("BLAS has one thread on a machine with one core")
+    assert after == before
+
+
+if __name__ == "__main__":
+    print(*overlapping_runs())
