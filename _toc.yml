@@ -30,6 +30,7 @@ parts:
     chapters:
       - file: book/your-portfolio
       - file: book/rerunning
+      - file: book/library
       - file: book/extending
       - file: book/teaching
   - caption: Reference
