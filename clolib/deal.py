@@ -11,7 +11,7 @@ from clolib.objectives import CapitalCost, Objective, Rating
 from clolib.rows import Constraint
 from clolib.rules import RuleName
 from clolib.structure import Structure
-from clolib.terms import Number, Share, Terms, Whole
+from clolib.terms import Id, Number, Share, Terms, Whole
 
 
 class Loss(Terms):
@@ -58,7 +58,8 @@ class Deal(Terms):
     exposure
         Whether a default loses on the ``"full"`` notional or on the ``"amortising"`` balance.
     psa
-        Speed of prepayment; 1 is 100% PSA.
+        Speed of prepayment; 1 is 100% PSA as Appendix C has it, a continuous intensity that rises
+        to 6%. That prepays 5.82% of the balance a year, where the standard's curve prepays 6%.
     repayment
         ``"junior-first"``, as in Appendix C, or ``"senior-first"``.
     capital
@@ -87,7 +88,7 @@ class Deal(Terms):
     psa: Annotated[Number, Field(ge=0, le=50)] = 1.0
     repayment: Repayment = "junior-first"
     capital: RuleName = "paper"
-    must_include: tuple[str, ...] = ()
+    must_include: tuple[Id, ...] = ()
     rating_a: Annotated[Number, Field(gt=0, le=1e9)] = 300.0
     rating_b: Annotated[Number, Field(ge=0, le=1e9)] = 0.5
     spread_alpha: Annotated[Number, Field(ge=0, le=1e9)] = 0.0004

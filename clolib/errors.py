@@ -1,21 +1,55 @@
-"""The three ways in which a request fails."""
+"""The three ways in which a request fails, and the means to say why in few words."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+#: The most characters in one line of a message, and in all of it.
+LONGEST_LINE, LONGEST = 900, 2000
 
-class InputError(ValueError):
+
+class _Failure(Exception):
+    def __str__(self) -> str:
+        return brief(super().__str__())
+
+
+class InputError(_Failure, ValueError):
     """A tape, deal or argument is wrong. The message names the cause."""
 
 
-class Infeasible(Exception):
+class Infeasible(_Failure):
     """It is proved that no selection meets the deal."""
 
 
-class NoSelection(Exception):
+class NoSelection(_Failure):
     """No selection was found, but one may exist. `interrupted` says if Ctrl-C ended the run."""
 
     interrupted = False
+
+
+def brief(message: str) -> str:
+    """Return a message short enough to read. It keeps its start and its end, where advice goes."""
+    half = LONGEST_LINE // 2 - 2
+    lines = [
+        line if len(line) <= LONGEST_LINE else f"{line[:half]} … {line[-half:]}"
+        for line in message.split("\n")
+    ]
+    if len(whole := "\n".join(lines)) <= LONGEST:
+        return whole
+    start = whole[: LONGEST - len(lines[-1]) - 40].split("\n")[:-1]
+    return "\n".join([*start, f"(Lines not shown: {len(lines) - len(start) - 1:,}.)", lines[-1]])
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """Return the first few of some values, each cut short, and a count of the rest.
+
+    Examples
+    --------
+    >>> listed("abcd", 2)
+    "'a', 'b', and 2 more"
+    """
+    items = list(items)
+    more = [f"and {len(items) - most:,} more"] * (len(items) > most)
+    return ", ".join([f"{item!r:.60}" for item in items[:most]] + more)
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
@@ -26,3 +60,10 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         return f"Did you mean {names[nearest[0]]!r}?"
     shown = ", ".join(list(names.values())[:30])
     return f"Choose from: {shown}." if names else "There are none to choose from."
+
+
+def wrong_type(value: object, expected: str) -> InputError:
+    """Return the error for an argument that is not what the clause `expected` says."""
+    package, name = type(value).__module__.partition(".")[0], type(value).__name__
+    advice = " Convert it with .to_pandas()." if hasattr(type(value), "to_pandas") else ""
+    return InputError(f"{expected}, not {f'{package}.{name}'.removeprefix('builtins.')}.{advice}")

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from scipy import sparse
 
 from clolib.arrays import Flags, Floats, Indices, Numbers
-from clolib.errors import InputError
+from clolib.errors import InputError, listed
 from clolib.pool import Pool
 from clolib.rows import Constraint, Headroom, Rows
 from clolib.terms import Number, Share, Terms
@@ -186,7 +186,10 @@ class MustInclude(Constraint):
 
     def rows(self, pool: Pool) -> Rows:
         if missing := sorted(set(self.ids) - set(pool.id)):
-            raise InputError(f"must_include names {missing}: no eligible loan has such an id.")
+            raise InputError(
+                f"must_include names {listed(missing)}: no eligible loan has such an id. The "
+                f"tape's ids are {listed(pool.id, 3)}."
+            )
         loans = np.flatnonzero(self.strata(pool, 0))
         matrix = sparse.diags_array(1 / pool.portion, format="csr")[loans]
         names = [f"loan {name} is selected (must_include)" for name in pool.id[loans]]

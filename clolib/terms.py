@@ -1,22 +1,23 @@
 """The base of everything that a user sets by name: deals, limits and the solver's settings."""
 
-from numbers import Number as AnyNumber
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from clolib.errors import InputError, suggest
 
 Number = Annotated[float, Field(strict=True)]
 Whole = Annotated[int, Field(strict=True)]
 Share = Annotated[Number, Field(gt=0, le=1)]
+#: A loan's id, which is text even where it is given as a whole number.
+Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 
 class Terms(BaseModel):
     """Frozen settings that turn a wrong key or value into an `InputError`.
 
-    A NumPy number counts as the Python number that it holds. If a field has a description, the
-    error gives that as what the value must be.
+    A NumPy number or array, at any depth, counts as the Python number or list that it holds. If a
+    field has a description, the error gives that as what the value must be.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -26,16 +27,31 @@ class Terms(BaseModel):
         for key, value in terms.items():
             if key not in known:
                 raise InputError(f"Unknown key {key!r}. {suggest(key, known)}")
-            if isinstance(value, AnyNumber) and hasattr(value, "item"):
-                terms[key] = value.item()
+            if known[key].annotation is not Any or not getattr(value, "ndim", 0):
+                terms[key] = _plain(value)
         try:
             super().__init__(**terms)
         except ValidationError as error:
-            raise InputError(" ".join(_explain(item, known) for item in error.errors())) from None
+            causes = [_explain(item, known) for item in error.errors()]
+            more = [f"(Further faults: {len(causes) - 4:,}.)"] * (len(causes) > 4)
+            raise InputError(" ".join(causes[:4] + more)) from None
 
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy with some terms changed."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+
+def _plain(value: Any, depth: int = 6) -> Any:
+    """Return a value with Python's own types in place of NumPy's. No term lies below `depth`."""
+    if not depth or isinstance(value, type):
+        return value
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist(), depth - 1)
+    if type(value) is dict:
+        return {_plain(key): _plain(item, depth - 1) for key, item in value.items()}
+    if type(value) in (list, tuple, set, frozenset):
+        return type(value)(_plain(item, depth - 1) for item in value)
+    return value
 
 
 def _explain(item: Any, fields: dict[str, Any]) -> str:

@@ -18,6 +18,7 @@ from clolib.methods.search import OutOfTime
 from clolib.rows import TOLERANCE, Rows
 
 REPAIRED = "The selection broke a limit, and was repaired to the nearest feasible one found."
+_QUICK = 50_000  # the most loans for which an LP over all of them is quick
 
 
 def repair(
@@ -62,8 +63,11 @@ def _nearest(rows: Rows, cost: Floats, time_left: Callable[[], float]) -> Rounde
         count *= 4
 
 
-def _second_opinion(rows: Rows, time_left: Callable[[], float]) -> Rounded:
-    """Ask HiGHS too, since CBC has been known to report infeasibility falsely."""
+def _second_opinion(rows: Rows, time_left: Callable[[], float], whole: bool = True) -> Rounded:
+    """Ask HiGHS, since CBC has been known to report infeasibility falsely.
+
+    Unless loans must be `whole`, parts of them will do, which is much quicker to decide.
+    """
     portion, count = rows.portion, len(rows.portion)
     matrix = sparse.block_array(
         [
@@ -78,7 +82,7 @@ def _second_opinion(rows: Rows, time_left: Callable[[], float]) -> Rounded:
         answer = milp(
             np.zeros(count + 1),
             constraints=(matrix, lower, upper),
-            integrality=np.r_[np.ones(count), 0],
+            integrality=np.r_[np.full(count, whole), 0],
             bounds=(0, np.r_[np.ones(count), np.inf]),
             options={"time_limit": time_left()},
         )
@@ -95,8 +99,14 @@ def _clash(terms: Sequence[Rows], time_left: Callable[[], float]) -> str:
     # Without the floor any size will do, but caps are easier to meet in a deal of many loans.
     lower = (stated.floor / 2, stated.floor / 8, stated.portion.min())
     with suppress(OutOfTime):
+        # A quick round comes first, so that few idle terms are left if time runs out.
+        for term in reversed(terms) if len(cost) <= _QUICK else ():
+            rest = [other for other in clash if other is not term]
+            rows = Rows.stack([*rest, Floor(lower[-1]).row(stated.portion)])
+            if _second_opinion(rows, time_left, whole=False).infeasible:
+                clash = rest
         sure = True
-        for term in reversed(terms):
+        for term in clash[::-1]:
             rest = [other for other in clash if other is not term]
             for floor in [stated.floor] if stated in rest else lower:
                 found = _nearest(
@@ -109,7 +119,7 @@ def _clash(terms: Sequence[Rows], time_left: Callable[[], float]) -> str:
             sure &= found.infeasible or found.selected is not None
         if sure:
             caveat = " Dropping any one of them clears this clash."
-    words = [str(term.owners[0]) for term in clash]
+    words = [f"{term.owners[0]!s:.200}" for term in clash]
     if len(words) == 1:
         return f"No selection exists in which {words[0]}."
     return f"No selection meets all of these: {'; '.join(words)}.{caveat}"

@@ -2,13 +2,14 @@
 
 import ctypes
 import os
-import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
+
+from clolib.signals import held
 
 
 class Shared:
@@ -58,17 +59,7 @@ ONE_THREAD = Shared(lambda: _controller().limit(limits=1))
 def silence() -> Iterator[None]:
     """Discard what a solver prints on the process's standard output, whatever it is told.
 
-    Ctrl-C waits until the output is back, or all that follows would be discarded too.
+    A signal waits until the output is back, or all that follows would be discarded too.
     """
-    previous, pressed = signal.getsignal(signal.SIGINT), []
-    held = callable(previous) and threading.current_thread() is threading.main_thread()
-    if held:
-        signal.signal(signal.SIGINT, lambda *arguments: pressed.append(arguments))
-    try:
-        with _NO_OUTPUT:
-            yield
-    finally:
-        if held:
-            signal.signal(signal.SIGINT, previous)
-        if pressed and callable(previous):
-            previous(*pressed[0])
+    with held(), _NO_OUTPUT:
+        yield
