@@ -1,4 +1,4 @@
-"""The command line, from a CSV to a selection and to a report.
+"""The command line, from a tape to a selection and to a report.
 
 Each run is a fresh process, so start-up and reading count. A child's peak memory starts from its
 parent's, so this script does not import clolib.
@@ -16,7 +16,7 @@ from storage import Row, store
 
 SBA_DEAL = Path(__file__).parents[1] / "book/examples/sba-7a.toml"
 CAPS = "".join(f'[[limit]]\nby = "{name}"\nmax_share = 0.12\n' for name in ("sector", "region"))
-DRAW = "import clolib; clolib.draw_pool({}).to_frame().to_csv({!r}, index=False)"
+DRAW = "import clolib; clolib.draw_pool({}).to_frame().to_{}({!r}, index=False)"
 
 
 def measure(name: str, tape: Path, out: Path, *flags: str) -> Row:
@@ -47,10 +47,13 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder, tape, deal = Path(name), Path(name, "tape.csv"), Path(name, "deal.toml")
         for loans in (10_000, 100_000, 1_000_000):
-            subprocess.run([sys.executable, "-c", DRAW.format(loans, str(tape))], check=True)
+            subprocess.run([sys.executable, "-c", DRAW.format(loans, "csv", str(tape))], check=True)
             rows.append(measure("Drawn", tape, folder))
             if loans <= 100_000:
                 rows.append(measure("Drawn", tape, folder, "--report"))
+        book = folder / "tape.xlsx"
+        subprocess.run([sys.executable, "-c", DRAW.format(100_000, "excel", str(book))], check=True)
+        rows.append(measure("Drawn, as xlsx", book, folder))
         if real := os.environ.get("CLOLIB_REAL_TAPES"):
             tape, flags = Path(real, "sba_7a_as_published.csv"), ("--deal", str(deal), "--report")
             for label, limits in (("SBA", ""), ("SBA, caps of 12%", CAPS)):

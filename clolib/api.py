@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,10 @@ import pandas
 
 from clolib.arrays import Flags
 from clolib.cautions import cautions
+from clolib.errors import Infeasible, brief
 from clolib.files.deal_file import DealSource, read_deal
-from clolib.files.output import write_files
+from clolib.files.idle import idle_limits, percentages
+from clolib.files.output import check_folder, outdated_report, write_files
 from clolib.files.selection import read_selection, selection_csv, selection_frame
 from clolib.files.tape import Tape, TapeSource, read_tape
 from clolib.loss import FinitePool
@@ -22,6 +25,7 @@ from clolib.methods import solve
 from clolib.methods.search import Result
 from clolib.problem import Evaluation, Problem
 from clolib.settings import DEFAULTS, Settings
+from clolib.signals import held
 
 
 class _Summary:
@@ -110,15 +114,31 @@ class Outcome(_Summary):
             f"{len(self.warnings)} in .warnings)"
         )
 
-    def to_frame(self) -> pandas.DataFrame:
-        """Return ``id``, ``selected`` and ``reason`` for each row of the tape."""
-        return selection_frame(self.tape, self.selected)
+    def to_frame(self, *, keep_index: bool = False) -> pandas.DataFrame:
+        """Return ``id``, ``selected`` and ``reason`` for each row of the tape, numbered from 0.
+
+        With `keep_index`, the rows and the index are those of the DataFrame that was the tape, so
+        that a column can be assigned back to it.
+
+        Examples
+        --------
+        >>> from clolib import draw_pool
+        >>> loans = draw_pool(loans=3).to_frame().sort_values("id", ascending=False)
+        >>> evaluate(loans, ["L0001"]).to_frame(keep_index=True)["selected"].to_dict()
+        {2: 0, 1: 0, 0: 1}
+        """
+        return selection_frame(self.tape, self.selected, keep_index)
 
     def save(self, folder: str | PathLike[str], more: dict[str, bytes] | None = None) -> None:
-        """Write summary.json and selection.csv, and `more` files by name, or else none of them."""
+        """Write summary.json and selection.csv, and `more` files by name, or else none of them.
+
+        An earlier run's report goes at the same time, unless it has been edited.
+        """
+        check_folder(folder)
         summary = json.dumps(self.summary(), indent=2, allow_nan=False) + "\n"
         files = {"summary.json": summary.encode(), "selection.csv": selection_csv(self.to_frame())}
-        write_files(folder, files | (more or {}), self._inputs)
+        stale = outdated_report(folder, files["summary.json"])
+        write_files(folder, files | (more or {}), self._inputs, remove=stale)
 
 
 def select(
@@ -141,8 +161,8 @@ def select(
     Parameters
     ----------
     tape
-        A CSV, TSV, xlsx or Parquet file, a DataFrame or a `Pool`. What `read_tape` returned is
-        taken as it is, and not read again.
+        A CSV, TSV or Parquet file, a workbook, a DataFrame or a `Pool`. What `read_tape` returned
+        is taken as it is, and not read again.
     deal
         A TOML file, a dict of the same keys, or a `Deal`. By default the paper's.
     objective
@@ -170,14 +190,20 @@ def select(
     read, problem = _prepare(tape, deal, objective, finite)
     settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "clusters": clusters}
     settings |= {"gap": gap, "nodes": nodes, "notional_cap": notional_cap}
-    result = solve(problem, method, progress=progress, **settings)
-    selected, evaluation = result.selected, result.evaluation
-    notes = (*read.notes, *result.notes, *cautions(problem, selected, evaluation))
-    extra = {"settings": Settings(**settings).model_dump()}
-    extra |= _grid_error(problem, selected)
-    notes += _one_factor(problem)
-    inputs = _paths(read.path, deal, problem.deal.loss.sectors)
-    return Outcome(read, problem, selected, evaluation, result, notes, extra, inputs)
+    notes = (*read.notes, *idle_limits(read, problem.deal))
+    try:
+        result = solve(problem, method, progress=progress, **settings)
+    except Infeasible as error:
+        raise Infeasible("\n".join([str(error), *percentages(read, problem.deal)])) from None
+    with suppress(KeyboardInterrupt), held():  # the search is over, and its result must not be lost
+        selected, evaluation = result.selected, result.evaluation
+        notes += (*map(brief, result.notes), *cautions(problem, selected, evaluation))
+        extra = {"settings": Settings(**settings).model_dump()}
+        extra |= _grid_error(problem, selected)
+        notes += _one_factor(problem)
+        inputs = _paths(read.path, deal, problem.deal.loss.sectors)
+        outcome = Outcome(read, problem, selected, evaluation, result, notes, extra, inputs)
+    return outcome
 
 
 def evaluate(
@@ -198,7 +224,8 @@ def evaluate(
         As in `select`.
     selection
         A selection.csv or a DataFrame like it, an `Outcome`, a list of ids, or a 0 or a 1 for
-        each loan. By default every eligible loan.
+        each loan. A Series of flags is matched by its index, which holds ids or is that of the
+        tape's DataFrame. By default every eligible loan.
     finite
         Score the finite pool and not its large-pool limit.
     simulations, seed
@@ -228,7 +255,8 @@ def evaluate(
         extra = {"standard_error": estimate.standard_error, "simulations": int(simulations)}
         rough = estimate.standard_error >= estimate.tranche_el / 10
         notes = ("Few draws reached the tranche, so its loss is rough. Simulate more.",) * rough
-    notes = (*read.notes, *cautions(problem, selected, evaluation), *notes)
+    idle = idle_limits(read, problem.deal)
+    notes = (*read.notes, *idle, *cautions(problem, selected, evaluation), *notes)
     inputs = _paths(read.path, deal, problem.deal.loss.sectors, selection)
     return Outcome(read, problem, selected, evaluation, None, notes, extra, inputs)
 

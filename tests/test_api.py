@@ -91,7 +91,7 @@ LONG = replace(LARGE, maturity=LARGE.maturity + 4)
         ),
         (POOL, {}, "lumpy"),
         (POOL, {"finite": True}, None),
-        (replace(POOL, columns={"obligor": ["x"] * 60}), {"finite": True}, "default apart"),
+        (replace(POOL, pd=[0.03] * 60, columns={"obligor": ["x"] * 60}), {"finite": True}, "apart"),
         (replace(LARGE, pd=np.r_[0, LARGE.pd[1:]]), {}, "floored at 0.03% for capital"),
         (LARGE, {"deal": {"loss": {"sectors": "duellmann-masschelein"}}}, "comparable single"),
         (LARGE, {"simulations": 100}, "Few draws"),

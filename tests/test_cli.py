@@ -184,7 +184,9 @@ def test_every_method_works_on_the_sba_tape(objective, best):
 @pytest.mark.parametrize(("objective", "best"), [("rating", 10.0455), ("capital-cost", 0.013817)])
 def test_the_published_sba_tape_meets_caps_with_a_proof(objective, best):
     caps = "".join(f'[[limit]]\nby = "{name}"\nmax_share = 0.12\n' for name in ("sector", "region"))
-    Path("d.toml").write_text((EXAMPLES / "sba-7a.toml").read_text() + caps)
+    # The best known values are for the prepared loans, which include those since closed.
+    deal = (EXAMPLES / "sba-7a.toml").read_text().replace(', "PIF", "CHGOFF"', "")
+    Path("d.toml").write_text(deal + caps)
     flags = ("--deal", "d.toml", "--objective", objective, "--out", "out")
     found = summary("select", REAL / "sba_7a_as_published.csv", *flags)
     assert found["gap"] <= 0.005

@@ -19,10 +19,14 @@ from clolib.arrays import Flags, Indices
 _SPACE = " \t\r\n\v\f\0\x1a\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 #: The no-data codes of the European securitisation templates. ND4 may carry a date.
 _NO_DATA = r"(?i)(ND[1-5]|ND4-[\d-]+)?"
+#: A spreadsheet's errors, which reach a CSV file too.
+_ERROR = r"#(?:N/A|NAME\?|GETTING_DATA|(?:REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED)!)"
+#: What follows a formula in the text of its cell, if the workbook holds no value for it.
+UNSAVED = " (no saved value)"
 
 
 class Typed(str):
-    """The text of a cell that the file stores as a number or a date."""
+    """The text of a cell that the file stores as a number, a date or an error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,14 @@ class Cells:
         """Return whether each cell of a column of numbers is empty, or says that it has no data."""
         return self.matches(_NO_DATA + r"|#?n/?a|n\.a\.|nan|null|[-–]")
 
+    def errors(self) -> Flags:
+        """Return whether each cell is a spreadsheet's error, such as #REF!."""
+        return self.matches(_ERROR) | self.typed & self.matches("#.*")
+
+    def unsaved(self) -> Flags:
+        """Return whether each cell is a formula for which its workbook holds no value."""
+        return np.array(pc.ends_with(self.text, UNSAVED), dtype=bool)
+
     def distinct(self) -> tuple[Indices, list[str]]:
         """Return each cell's number among the distinct cells, and those."""
         encoded = self.text.dictionary_encode()
@@ -109,9 +121,14 @@ class Cells:
         codes, names = self.distinct()
         return np.array(names, dtype=object)[codes]
 
-    def labels(self, first: int | None = None) -> "Cells":
-        """Return the cells as names of groups: 72.0 is 72, and a no-data code is empty."""
-        text = self.replace(f"^(?:{_NO_DATA}|(-?\\d+)[.,]00?)$", r"\2").text
+    def labels(self, first: int | None = None, blank: str = _ERROR) -> "Cells":
+        """Return the cells as names of groups: 72.0 is 72, and no data or an error is empty.
+
+        Text that matches `blank` counts as an error, though the file does not store it as one.
+        """
+        text = self.replace(f"^(?:{_NO_DATA}|{blank}|(-?\\d+)[.,]00?)$", r"\2").text
+        if self.typed.any():
+            text = pc.if_else(self.errors(), "", text)
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():  # é has two encodings
             codes, names = Cells(text, self.typed).distinct()
             text = pa.array([normalize("NFC", name) for name in names], text.type).take(codes)
@@ -127,8 +144,10 @@ def as_text(value: Any) -> str:
     """Return the text of one cell, as `Typed` if it is a number or a date."""
     if isinstance(value, Typed):
         return value
+    if type(value) is float and -1e19 < value < 1e19:  # the commonest cell, by a shorter way
+        return Typed(int(value) if value.is_integer() else value)
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        return value.decode(errors="backslashreplace")  # binary ids stay apart
     if isinstance(value, str):
         return value if value.isascii() else value.encode(errors="replace").decode()
     if value is None or pandas.isna(value) is True:

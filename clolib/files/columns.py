@@ -1,86 +1,40 @@
 """From a tape's cells to the pool's columns, by the entries of ``[tape.columns]``."""
 
-import re
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clolib.arrays import Flags, Floats
-from clolib.errors import InputError
-from clolib.files import doubts
-from clolib.files.cells import Cells, as_text, loosely
+from clolib.errors import InputError, listed
+from clolib.files.cells import Cells, as_text
 from clolib.files.deal_file import UNITS, Column, TapeTerms
+from clolib.files.doubts import Doubts
+from clolib.files.matching import cells_found, comparable, match_keys
 from clolib.files.numbers import Numerals, decimal_mark, holds_dates, years_until
-from clolib.files.table import Table, header_key
+from clolib.files.table import Table
+from clolib.files.units import NAMED, words_of
 from clolib.pool import STANDARD
-
-_SHIFT = {"percent": 2, "basis-points": 4}
-_PER_YEAR = {"months": 12, "days": 365.25}
-_SYNONYMS = {
-    "notional": "notional balance outstanding principal exposure amount ^ead gross",
-    "maturity": "maturity ^(remaining)?term tenor final expiry",
-    "rate": "interest rate coupon",
-    "pd": "^pd|pd$ probab grade rating",
-    "lgd": "lgd lossgiven severity",
-    "sector": "sector industry nace naics",
-    "region": "region state country",
-    "obligor": "obligor borrower",
-}
-
-
-class NoColumn(InputError):
-    """The tape lacks a column that the deal needs."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One column of the pool for every row of the tape, with the rows at fault by cause."""
+    """One column of the pool for every row of the tape, with the rows at fault by cause.
+
+    Attributes
+    ----------
+    gaps
+        The rows whose cell gives no value. They take the default, if there is one.
+    numerals
+        The cells as numbers, unless they are text, dates or the keys of a look-up table.
+    """
 
     values: NDArray[Any]
     cells: Cells
     faults: dict[str, Flags]
-    defaulted: Flags
-
-
-def locate(table: Table, name: str, spec: Column) -> Cells:
-    """Return the cells that an entry points at."""
-    if spec.constant is not None:
-        return Cells.of_values([spec.constant]).take(np.zeros(len(table.rows), dtype=np.intp))
-    header = name if spec.column is None else spec.column
-    found = table.find(header)
-    if not found:
-        nearest = _nearest(header, table.headers)
-        hint = f" Did you mean {nearest!r}?" if nearest else ""
-        if spec.column is None:
-            hint += f' Under [tape.columns], {name} = "{nearest or "HEADER"}" maps it.'
-        raise NoColumn(f"The tape has no column {header!r}.{hint}")
-    if (spec.occurrence or 0) > len(found):
-        raise InputError(
-            f"occurrence is {spec.occurrence}, but {len(found)} columns are {header!r}."
-        )
-    if len(found) > 1 and spec.occurrence is None:
-        raise InputError(
-            f"The header {header!r} is repeated. Under [tape.columns], say which column to read: "
-            f'{name} = {{ column = "{header}", occurrence = 1 }}.'
-        )
-    return found[(spec.occurrence or 1) - 1]
-
-
-def _nearest(header: str, headers: list[str]) -> str | None:
-    """Return a header that is spelt nearly the same, or that has a word for the same thing."""
-    keys = {header_key(name): name for name in headers}
-    close = get_close_matches(header_key(header), keys, n=1, cutoff=0.75)
-    words = _SYNONYMS.get(header, re.escape(header_key(header))).split()
-    close += [key for word in words for key in keys if re.search(word, key)]
-    return keys[close[0]] if close else None
-
-
-def match_keys(values: Any) -> list[str]:
-    """Return a deal file's values in the form in which they are compared with cells."""
-    return [loosely(v) for v in Cells.of_values(values).labels().strings()]
+    gaps: Flags
+    numerals: Numerals | None = None
 
 
 class ColumnReader:
@@ -88,56 +42,62 @@ class ColumnReader:
 
     def __init__(self, table: Table, terms: TapeTerms, live: Flags, notes: list[str]) -> None:
         self.table, self.terms, self.live, self.notes = table, terms, live, notes
+        self.has_dates = False
         self._numerals: dict[str, Numerals] = {}
 
     def survey(self, name: str, spec: Column, cells: Cells) -> None:
         """Take in a column of numbers, which may settle the decimal mark of the others."""
         dated = spec.unit == "date" or spec.date_format is not None
         if spec.values is None and not (dated or name == "maturity" and holds_dates(cells)):
-            self._numerals[name] = Numerals(cells.labels(spec.first) if spec.first else cells)
+            cells = cells.labels(spec.first) if spec.first else cells
+            self._numerals[name] = Numerals(cells, words_of(name, spec.unit))
 
     def text(self, name: str, spec: Column, cells: Cells) -> Reading:
         """Read ids, or the names of groups."""
         if spec.first and cells.typed.any():
-            lengths = cells.lengths()[cells.typed & self.live]
+            lengths = cells.lengths()[cells.typed & self.live & ~cells.missing()]
             if len(np.unique(lengths)) > 1:
                 self.notes.append(
                     f"The codes behind {name} are stored as numbers of different lengths. If they "
                     "have lost leading zeros, `first` takes the wrong digits."
                 )
         if spec.values is not None:
-            reading = _look_up(name, spec, cells)
+            reading = self._look_up(name, spec, cells)
             return replace(reading, values=Cells.of_values(reading.values.tolist()).strings())
         values = (cells if name == "id" and not spec.first else cells.labels(spec.first)).strings()
+        if cells.typed.any():  # an id may be any text, but not a workbook's error
+            values[cells.typed & cells.errors()] = ""
         default = None if spec.default is None else str(as_text(spec.default))
         return _filled(values, cells, values == "", default, f"{name} is missing")
 
-    def numbers(self, name: str, spec: Column, cells: Cells) -> Reading:
-        """Read a column of numbers into the standard unit."""
+    def numbers(self, name: str, spec: Column, cells: Cells, optional: bool = False) -> Reading:
+        """Read numbers into the standard unit. If they are `optional`, a gap is no fault."""
         if any(isinstance(value, str) for value in spec.stated):
             raise InputError(f"Under [tape.columns], the values of {name} must be numbers.")
         if spec.values is not None:
-            reading = _look_up(name, spec, cells)
+            reading = self._look_up(name, spec, cells)
             return replace(reading, values=reading.values.astype(float))
         missing, dated = cells.missing(), name not in self._numerals
         values = self._dates(name, spec, cells) if dated else self._plain(name, spec)
         values = np.where(np.abs(values) < 1e200, values, np.nan) * spec.scale
         reading = _filled(values, cells, missing, spec.default, f"{name} is missing")
+        faults = {} if optional else reading.faults
         kind = "a date of a known form (see date_format)" if dated else "a number"
-        reading.faults[f"{name} is not {kind}"] = np.isnan(values) & ~missing
+        faults[f"{name} is not {kind}"] = np.isnan(values) & ~missing
         if name in STANDARD:
             expected, valid = STANDARD[name]
             past = dated & (values <= 0)
             cause = f"{name} is not {expected.replace('years above', 'a number of years above')}"
-            reading.faults[cause] = ~np.isnan(values) & ~valid(values) & ~past
-            reading.faults[f"{name} is on or before the cut-off date"] = past
-        return reading
+            faults[cause] = ~np.isnan(values) & ~valid(values) & ~past
+            faults[f"{name} is on or before the cut-off date"] = past
+        return replace(reading, faults=faults, numerals=self._numerals.get(name))
 
     def _dates(self, name: str, spec: Column, cells: Cells) -> Floats:
+        self.has_dates = True
         if self.terms.cut_off is None:
             raise InputError(
-                f"{name} holds dates. Under [tape], give the day from which to count the years, "
-                "such as cut_off = 2025-12-31."
+                f"{name} holds dates. Under [tape], give the date of the tape's balances, from "
+                "which to count the years, in the form cut_off = 2025-12-31."
             )
         try:
             return years_until(cells, self.terms.cut_off, spec.date_format)
@@ -149,37 +109,47 @@ class ColumnReader:
         mark = self.terms.decimal or decimal_mark([numerals])
         if mark is None and (not numerals.votes.any() or not numerals.two_ways.any()):
             mark = decimal_mark(everywhere)
-        doubt = doubts.Doubts(name, spec, numerals, self.table.rows, self.live, self.notes)
+        doubt = Doubts(name, spec, numerals, self.table.rows, self.live, self.notes)
         if self.terms.decimal is None:
             doubt.decimal(mark)
         doubt.currency()
-        mark = mark or ".,"[numerals.votes.argmax()]
-        values = numerals.values(mark, _SHIFT.get(spec.unit or "", 0))
+        doubt.scale()
+        values = numerals.values(mark or ".,"[numerals.votes.argmax()], NAMED.get(spec.unit or ""))
         if name in ("notional", "maturity"):
             values[numerals.percent] = np.nan
         if name in UNITS:
             values[numerals.money] = np.nan
         if not {"unit", "scale", "constant"} & spec.model_fields_set:
             doubt.unit(values)
-        elif spec.unit == "percent":
-            doubt.percent(values)
-        return values / _PER_YEAR.get(spec.unit or "", 1)
+        return values
 
-
-def _look_up(name: str, spec: Column, cells: Cells) -> Reading:
-    exact = spec.values or {}
-    loose = dict(zip(match_keys(list(exact)), exact.values(), strict=True))
-    codes, labels = cells.labels(spec.first).distinct()
-    pairs = zip(labels, match_keys(labels), strict=True)
-    found = [exact.get(label, loose.get(key)) for label, key in pairs]
-    absent = np.array([value is None for value in found])[codes]
-    values = np.array(found, dtype=object)[codes]
-    return _filled(values, cells, absent, spec.default, f"{name} has no entry in its look-up table")
+    def _look_up(self, name: str, spec: Column, cells: Cells) -> Reading:
+        """Match each cell as it is written, or else loosely, or else as a flag."""
+        exact = spec.values or {}
+        codes, labels = cells.labels(spec.first).distinct()
+        found = [exact.get(label) for label in labels]
+        for wanted, keys in ((match_keys(exact), match_keys(labels)), comparable(exact, labels)):
+            pairs = list(zip(wanted, exact.values(), strict=True))
+            table = dict(pairs)
+            for key in {key for key, value in pairs if table[key] != value}:
+                del table[key]  # two entries disagree about it
+            found = [table.get(k) if v is None else v for k, v in zip(keys, found, strict=True)]
+        absent = np.array([value is None for value in found])[codes]
+        if self.live.any() and absent[self.live].all():
+            self.notes.append(
+                f"The look-up table of {name} matches no row. It has {listed(exact) or 'no entry'}"
+                f", and the cells are {cells_found(cells, self.live)}."
+            )
+        elif spec.default is None and (rows := absent & self.live & ~cells.missing()).any():
+            unmatched = cells_found(cells, rows)
+            self.notes.append(f"The look-up table of {name} has no entry for {unmatched}.")
+        values = np.array(found, dtype=object)[codes]
+        cause = f"{name} has no entry in its look-up table"
+        return _filled(values, cells, absent, spec.default, cause)
 
 
 def _filled(values: NDArray[Any], cells: Cells, gaps: Flags, default: Any, cause: str) -> Reading:
     """Return a reading whose `gaps` take the default, or are faults if there is none."""
-    if default is None:
-        return Reading(values, cells, {cause: gaps}, np.zeros_like(gaps))
-    values[gaps] = default
-    return Reading(values, cells, {}, gaps)
+    if default is not None:
+        values[gaps] = default
+    return Reading(values, cells, {cause: gaps} if default is None else {}, gaps)

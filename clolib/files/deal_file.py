@@ -1,5 +1,6 @@
 """The deal file: a `Deal`, and a table that says how to read the tape."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,22 +13,34 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from clolib.deal import Deal
-from clolib.errors import InputError
+from clolib.errors import InputError, wrong_type
 from clolib.files.source import read_bytes
+from clolib.files.units import SHARES, TERMS
 from clolib.loss.sectors import BUILT_IN
 from clolib.pool import STANDARD
 from clolib.terms import Number, Terms
 
 DealSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Deal | None
 
-SHARE_UNITS = ("fraction", "percent", "basis-points")
-TERM_UNITS = ("years", "months", "days", "date")
+SHARE_UNITS, TERM_UNITS = tuple(SHARES), (*TERMS, "date")
 UNITS: dict[str, Any] = {
     "lgd": SHARE_UNITS,
     "pd": SHARE_UNITS,
     "rate": SHARE_UNITS,
     "maturity": TERM_UNITS,
 }
+
+
+def in_toml(value: str | float) -> str:
+    """Return text or a number as a deal file must have it."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _text_keys(table: Any) -> Any:
+    """Let a look-up table from Python have numbers or flags as its keys."""
+    if not isinstance(table, Mapping):
+        return table
+    return {str(k) if isinstance(k, int | float) else k: value for k, value in table.items()}
 
 
 def _text_or_number(value: Any) -> Any:
@@ -71,7 +84,7 @@ class Column(Terms):
     scale: Annotated[Number, Field(ge=1e-12, le=1e12)] = 1.0
     date_format: str | None = None
     first: Count | None = None
-    values: dict[str, Value] | None = None
+    values: Annotated[dict[str, Value], BeforeValidator(_text_keys)] | None = None
     default: Value = None
     constant: Value = None
 
@@ -83,6 +96,13 @@ class Column(Terms):
         if "values" in given and given & {"unit", "scale", "date_format"}:
             raise ValueError("`values` are in the standard unit, and take no unit or scale.")
         return self
+
+    def entry(self, name: str, **changes: Any) -> str:
+        """Return this entry as a line of a deal file, with some keys changed and the rest kept."""
+        keys = {"column": name} | self.model_dump(exclude_defaults=True) | changes
+        pairs = (f"{k} = {'…' if k == 'values' else in_toml(v)}" for k, v in keys.items())
+        key = name if re.fullmatch("[A-Za-z0-9_-]+", name) else in_toml(name)
+        return f"{key} = {{ {', '.join(pairs)} }}"
 
     @property
     def stated(self) -> list[Any]:
@@ -138,7 +158,7 @@ def read_deal(source: DealSource = None) -> DealFile:
     if source is None or isinstance(source, Mapping):
         return DealFile(**{str(key): value for key, value in (source or {}).items()})
     if not isinstance(source, str | PathLike):
-        raise InputError(f"A deal is a path, a dict or a Deal, not {type(source).__name__}.")
+        raise wrong_type(source, "A deal is a path, a dict or a Deal")
     data = read_bytes(source, "deal file", most=10_000_000)
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:

@@ -5,12 +5,12 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
-from typing import Any
 
 from clolib.errors import InputError
 from clolib.files.deal_file import TapeTerms
-from clolib.files.source import HEAD, Score, within
+from clolib.files.source import HEAD, LIMITS, Score, long_cell, within
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8"}
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -25,30 +25,33 @@ def text_rows(data: bytes, terms: TapeTerms, score: Score, notes: list[str]) -> 
         name = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
         return io.TextIOWrapper(io.BytesIO(data), name, newline="")
 
-    def best_header(separator: str) -> Any:
+    def header(separator: str) -> list[str]:
         rows = (line[:20_000].split(separator) for line in head)
-        return max((score([cell.strip(' "\r\n') for cell in row]) for row in rows), default=())
+        return max(([cell.strip(' "\r\n') for cell in row] for row in rows), key=score, default=[])
 
-    done = 0
+    done = line = 0
     try:
         head = list(islice(lines(), max(HEAD, terms.header_row or 0)))
-        separator = terms.separator or max(",;\t|", key=best_header)
+        separator = terms.separator or max(",;\t|", key=lambda mark: score(header(mark)))
         reader = csv.reader(_noting_end(lines()), delimiter=separator, skipinitialspace=True)
-        line = 0
         for row in reader:
             if reader.line_num > line + 1 and any(_holds_rows(cell, separator) for cell in row):
-                raise csv.Error("a quotation mark is never closed")
+                raise _never_closed(done + 1)
             line = reader.line_num
             if row and row[-1].endswith(_END):
                 if row != [_END]:
-                    raise csv.Error("a quotation mark is never closed")
+                    raise _never_closed(done + 1)
                 return
             done += 1
             yield row
-    except csv.Error as error:
-        cause = "a quotation mark is never closed, or a cell is past the limit of 32,767 characters"
-        cause = cause if "field limit" in str(error) else str(error)
-        raise InputError(f"Row {done + 1} cannot be read: {cause}.") from None
+    except InputError:
+        raise
+    except csv.Error:  # a reader that is not strict refuses nothing but a cell of great length
+        row = _up_to_long_cell("".join(islice(lines(), line, reader.line_num)), separator)
+        column = max(range(len(row)), key=lambda k: len(row[k]))
+        if _holds_rows(row[column], separator):
+            raise _never_closed(done + 1) from None
+        raise long_cell(done + 1, column, "".join(header(separator)[column : column + 1])) from None
     except (LookupError, ValueError) as error:
         raise InputError(
             f"The file cannot be read as text in {encoding!r}: {error}. Under [tape], set "
@@ -57,6 +60,21 @@ def text_rows(data: bytes, terms: TapeTerms, score: Score, notes: list[str]) -> 
 
 
 _END = "\ufdd0\ufdd1"  # no text holds these characters, so only an open quotation swallows them
+
+
+def _never_closed(row: int) -> InputError:
+    return InputError(f"Row {row} cannot be read: a quotation mark is never closed.")
+
+
+def _up_to_long_cell(record: str, separator: str) -> list[str]:
+    """Return the cells of a row, as far as the csv module will read into one that is too long."""
+    row, step = [""], max(1, min(LIMITS["characters in a cell"], csv.field_size_limit() // 2))
+    with suppress(csv.Error):
+        for end in range(step, len(record) + step, step):
+            row = next(csv.reader([record[:end]], delimiter=separator, skipinitialspace=True))
+            if max(map(len, row)) >= step:
+                break
+    return row
 
 
 def _holds_rows(cell: str, separator: str) -> bool:
@@ -84,7 +102,7 @@ def _encoding(data: bytes, notes: list[str]) -> str:
     if data.isascii() or _decodes(data, "utf-8"):
         return "utf-8"
     if b"\0" in data[:4096]:
-        raise InputError("The file is not a CSV, TSV, xlsx or Parquet file.")
+        raise InputError("The file is not a CSV or TSV file, a workbook or a Parquet file.")
     name = "cp1252"
     # A few accents are too little to detect from. Other scripts come in runs.
     if re.search(rb"[\x80-\xff]{4}", data) or not _decodes(data, name):

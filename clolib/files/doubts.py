@@ -6,16 +6,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from clolib.arrays import Flags, Floats, Indices
-from clolib.deal import Deal
 from clolib.errors import InputError
-from clolib.files.cells import loosely
 from clolib.files.deal_file import Column
+from clolib.files.headers import GRADE, look_up_advice
 from clolib.files.numbers import Numerals
-from clolib.files.table import header_key
-from clolib.pool import Pool
+from clolib.files.units import NAMED, USUAL, likeliest_unit, shown, strays, units_of
 
-#: A median above these is more likely in percent, or in months, than in the standard unit.
-_USUAL = {"lgd": 1.0, "pd": 0.15, "rate": 0.25, "maturity": 30.0}
+#: The words with which a header names a unit.
+_IN_HEADER = {
+    "percent": "%|percent|pct",
+    "basis-points": r"\bbps?\b|_bps?$|bps$|basis",
+    "months": "month|mths",
+    "days": "days",
+}
+#: Whole numbers within these bounds are dates and no terms. Each kind has its own cure.
+_DATES = {
+    (1990, 2100): "a calendar year, which names no day. Give full dates, or the years that remain",
+    (36_526, 73_050): "a spreadsheet's count of days. Give the column a format for dates there",
+    (199_001, 219_912): 'a month. Under [tape.columns], give it date_format = "%Y%m"',
+    (19_900_101, 99_991_231): 'a date. Under [tape.columns], give it unit = "date"',
+}
 _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
@@ -54,65 +64,57 @@ class Doubts:
                 "some rows out with `exclude` under [tape]."
             )
 
-    def unit(self, values: Floats) -> None:
-        """Check a column for which the deal file states no unit."""
-        signed = self.numerals.percent & self.live
-        plain = self.live & ~signed & np.isfinite(values) & (values > 0)
-        if self.name == "turnover" and plain.any() and np.median(values[plain]) > 10_000:
-            self.notes.append(
-                f"{self._example(plain & (values > 10_000))}, and is read as millions of euros. "
-                "If it is in euros, set scale = 1e-6 for it under [tape.columns]."
+    def scale(self) -> None:
+        """Check that no `scale` would convert a cell that names its own unit a second time."""
+        worded = self.numerals.own_unit & ~self.numerals.percent & self.live
+        if self.spec.scale != 1 and worded.any():
+            raise InputError(
+                f"{self._example(worded)}, which names its own unit, so `scale` would convert it "
+                "twice. Write every cell of the column with its unit, and take `scale` away."
             )
-        if self.name not in _USUAL or not plain.any():
-            return
-        header, high = self.spec.column or self.name, np.median(values[plain]) > _USUAL[self.name]
-        if self.name == "maturity":
-            units, odd = ("months", "years"), plain & (values > 40)
-            in_sixes = np.all(values[plain] % 6 == 0) and np.ptp(values[plain]) >= 12
-            strong = high or in_sixes or re.search("(?i)month|mths|days", header)
-            slight = odd & (values <= 100)
-        else:
-            units, odd = ("percent", "fraction"), plain & (values > 1)
-            marked = signed.any() or re.search(r"(?i)%|percent|pct|\bbps?\b|_bps?$", header)
-            strong = marked or (high and odd.any())
-            slight = plain & high & (values > _USUAL[self.name])
-        entry = f'{self.name} = {{ column = "{header}", unit = "{units[0]}" }}'
-        advice = f'may be in {units[0]}. Under [tape.columns], set {entry}, or unit = "{units[1]}".'
-        if self.name == "maturity" and np.median(values[plain]) > 1200:
-            advice = 'is no number of years. Under [tape.columns], give it unit = "days" or "date".'
-        if strong or odd.sum() > max(1, plain.sum() / 4):
-            raise InputError(f"{self._example(odd if odd.any() else plain)}, and {advice}")
-        if slight.any():
-            self.notes.append(f"{self._example(slight)}. It was read as it stands, but {advice}")
 
-    def percent(self, values: Floats) -> None:
-        """Check a column that the deal file says is in percent."""
-        plain = self.live & ~self.numerals.percent & (values > 0)
-        if plain.any() and 100 * values[plain].max() <= _USUAL.get(self.name, 0):
-            self.notes.append(
-                f"{self._example(plain)}. It was read as a percentage, as its `unit` says, but the "
-                "whole column looks like fractions."
-            )
+    def unit(self, values: Floats) -> None:
+        """Refuse a column that the deal file gives no unit, if it seems to be in another."""
+        name, units, header = self.name, units_of(self.name), self.spec.column or self.name
+        usable = self.live & np.isfinite(values) & (values > 0)
+        own, plain = usable & self.numerals.own_unit, usable & ~self.numerals.own_unit
+        if not units or not plain.any() or not (name in USUAL or own.any()):
+            return
+        odd = plain & (values > (40 if name == "maturity" else 1))
+        plain[plain] = ~strays(values[plain], odd[plain])
+        odd, numbers = odd & plain, values[plain]
+        median, whole = float(np.median(numbers)), bool(np.all(numbers % 1 == 0))
+        named = [unit for unit in units if re.search(_IN_HEADER.get(unit, "^$"), header.lower())]
+        high = name in USUAL and median > USUAL[name][2]
+        if name == "maturity":
+            high |= bool(np.all(numbers % 6 == 0) and np.ptp(numbers) >= 12)
+        else:
+            high &= bool(odd.any())
+        if not (high or named or own.any() or odd.sum() > max(1, plain.sum() / 4)):
+            return
+        rows = odd if odd.any() else plain
+        if name in ("pd", "lgd") and whole and re.search(GRADE, header) and not named:
+            advice = look_up_advice(name, header, self.numerals.cells)
+            raise InputError(f"{self._example(rows)}, and looks like a grade. {advice}")
+        for (first, last), kind in _DATES.items() if name == "maturity" and not named else ():
+            if whole and first <= min(numbers) and np.quantile(numbers, 0.9) <= last:
+                raise InputError(f"{self._example(rows)}, and looks like {kind}.")
+        standard = next(iter(units))
+        if named:
+            unit = named[0]
+        elif own.any():  # the cells that carry a unit show what size to expect
+            size = np.log(np.median(values[own]))
+            unit = min(units, key=lambda u: abs(np.log(units[u].standard(median)) - size))
+        else:
+            unit = likeliest_unit(name, median, without=standard)
+        other = list(units)[1] if unit == standard else standard
+        as_unit, as_other = (shown(name, NAMED[u].standard(values[rows][0])) for u in (unit, other))
+        raise InputError(
+            f"{self._example(rows)}, and may be in {other if unit == standard else unit}. Under "
+            f"[tape.columns], set {self.spec.entry(name, unit=unit)} to read it as {as_unit}, "
+            f'or unit = "{other}" to read it as {as_other}.'
+        )
 
     def _example(self, rows: Flags) -> str:
         first = rows.argmax()
         return f"{self.name} is {self.numerals.cells[first]!r:.60} in row {self.rows[first]}"
-
-
-def second_looks(pool: Pool, deal: Deal, numbered: bool) -> list[str]:
-    """Return notes on what reads well but may not be what the user meant."""
-    notes = []
-    for name, values in pool.columns.items():
-        if numbered and re.fullmatch(r"(loan|facility)(id|no\.?|number|ref)", header_key(name)):
-            notes.append(
-                f'Loans are numbered from 1. Under [tape.columns], id = "{name}" names them.'
-            )
-        if header_key(name) in ("currency", "ccy") and len(set(values) - {""}) > 1:
-            notes.append(f"{name} has several values, but notionals are added up as they stand.")
-    for name in sorted(set(pool.columns) & set(deal.columns(str))):
-        spellings: dict[str, str] = {}
-        for group in map(str, dict.fromkeys(pool.columns[name])):
-            if (other := spellings.setdefault(loosely(group), group)) != group:
-                notes.append(f"{name} has both {other!r} and {group!r}, which count as two groups.")
-                break
-    return notes

@@ -1,6 +1,7 @@
 """Which rows of a tape are loans on offer, and why the others are not."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import pandas
 from numpy.typing import NDArray
 
 from clolib.arrays import Flags
-from clolib.errors import InputError, suggest
-from clolib.files.columns import Reading, match_keys
+from clolib.errors import InputError, listed, suggest
+from clolib.files.cells import UNSAVED, Cells
+from clolib.files.columns import Reading
 from clolib.files.deal_file import Column, TapeTerms
+from clolib.files.matching import cells_found, comparable
 from clolib.files.table import Table
 
 TOTALS = "a totals row"
@@ -18,25 +21,42 @@ _OVERLONG = "the row has more cells than the header"
 _TOTAL = r"(?i)((grand|sub|pool|portfolio)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)"
 
 
-def exclusions(table: Table, terms: TapeTerms, notes: list[str]) -> NDArray[Any]:
-    """Return why `exclude` leaves each row out, or an empty string."""
+def exclusions(
+    table: Table, terms: TapeTerms, notes: list[str]
+) -> tuple[NDArray[Any], dict[str, Cells]]:
+    """Return why `exclude` leaves each row out, or an empty string, and the columns it reads."""
     reasons = np.full(len(table.rows), "", dtype=object)
+    used = {}
     for header, values in terms.exclude.items():
         spec = terms.columns.get(header, Column())  # it may name a column by its new name
-        found = table.find(header) or table.find(spec.column or "")
+        own = table.find(header)
+        found = own or table.find(spec.column or "")
+        if len(found) > 1 and spec.occurrence:
+            found = found[spec.occurrence - 1 : spec.occurrence]
         if len(found) != 1:
             hint = "It is repeated." if found else suggest(header, filter(None, table.headers))
             raise InputError(f"`exclude` needs one column {header!r} in the tape. {hint}")
-        codes, labels = found[0].labels(None if table.find(header) else spec.first).distinct()
-        keys = np.array(match_keys(labels), dtype=object)
-        for value, key in zip(values, match_keys(values), strict=True):
-            rows = (keys == key)[codes]
-            reasons[rows & (reasons == "")] = f"excluded: {header} is {value if key else 'missing'}"
-            if not rows.any():
-                notes.append(
-                    f"`exclude` finds no {value!r} in {header}. {suggest(key, labels[:999])}"
-                )
-    return reasons
+        used[header] = found[0]
+        codes, labels = found[0].labels(None if own else spec.first).distinct()
+        wanted, keys = comparable(values, labels)
+        why = {
+            key: f"excluded: {header} is {'missing' if key == '' else value}"
+            for key, value in reversed(list(zip(wanted, values, strict=True)))
+        }
+        said = np.array([why.get(key, "") for key in keys], dtype=object)[codes]
+        reasons = np.where(reasons == "", said, reasons)
+        idle = why.keys() - set(keys)
+        if absent := [value for value, key in zip(values, wanted, strict=True) if key in idle]:
+            others = [label for label, key in zip(labels, keys, strict=True) if key not in why]
+            close = get_close_matches(str(absent[0]), others[:999], n=1, cutoff=0.75)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            notes.append(
+                f"`exclude` finds no {listed(absent)} in {header}, whose cells are "
+                f"{cells_found(found[0])}.{hint}"
+            )
+        elif not values:
+            notes.append(f"`exclude` lists no value of {header}, so it leaves nothing out.")
+    return reasons, used
 
 
 def judge_rows(
@@ -45,9 +65,13 @@ def judge_rows(
     readings: dict[str, Reading],
     ids: NDArray[Any],
     reasons: NDArray[Any],
+    used: Mapping[str, Cells],
     notes: list[str],
 ) -> None:
-    """Fill in `reasons`, and refuse the tape unless `terms` say what to do with those rows."""
+    """Fill in `reasons`, and refuse the tape unless `terms` say what to do with those rows.
+
+    `used` holds the cells of every column on which the result depends.
+    """
     faults: list[tuple[str, Flags, Reading | None]] = [(_OVERLONG, table.overlong, None)]
     for reading in readings.values():
         faults += [
@@ -59,11 +83,15 @@ def judge_rows(
         reasons[totals] = TOTALS
         unsettled = totals & ~(faulty & (terms.invalid_rows == "skip"))
         if terms.totals_row == "error" and unsettled.any():
+            first, *others = table.rows[unsettled].tolist()
             errors.append(
-                f"Row {table.rows[unsettled.argmax()]} looks like a totals row. Under [tape], "
+                f"Row {first} looks like a totals row. Under [tape], "
                 'totals_row = "skip" leaves such rows out, and "keep" reads them as loans.'
+                + f" The other such rows are {listed(others, 10)}: check each."
+                * bool(others)
             )
     live = reasons == ""
+    _require_values(used, live, table)
     faults = [
         (cause, rows & live, reading) for cause, rows, reading in faults if (rows & live).any()
     ]
@@ -71,13 +99,27 @@ def judge_rows(
         reasons[rows] = cause
     if faults and terms.invalid_rows == "error":
         errors.append(f"The tape has {count_rows(np.sum(faulty & live))} that cannot be used:")
-        errors += [_describe(c, rows, table, ids, reading) for c, rows, reading in faults]
+        most = max(1, min(10, 20 // len(faults)))
+        errors += [_describe(*fault, table, ids, most) for fault in faults]
+        # A default would make one group of the loans that lack a name, so it is for numbers alone.
+        gaps = any(r and r.values.dtype == float and (rows & r.gaps).any() for _, rows, r in faults)
         errors.append(
-            "Correct them, or give the column a `unit` or a `default` under [tape.columns], or "
-            'leave them out with invalid_rows = "skip" under [tape].'
+            'Correct them, or leave them out with invalid_rows = "skip" under [tape].'
+            + " Under [tape.columns], a `default` stands in for a number that is missing." * gaps
         )
     if errors := list(filter(None, [*errors, _settle_repeats(ids, reasons, table, terms)])):
         raise InputError("\n".join(errors))
+
+
+def _require_values(used: Mapping[str, Cells], live: Flags, table: Table) -> None:
+    """Refuse a formula that was never computed. It is no gap, to be skipped or filled."""
+    for name, cells in used.items():
+        if len(rows := np.flatnonzero(cells.unsaved() & live)):
+            raise InputError(
+                f"{name} is a formula with no saved value in {count_rows(len(rows))}: row "
+                f"{table.rows[rows[0]]} has {cells[rows[0]].removesuffix(UNSAVED)!r:.80}. Open the "
+                "workbook in a spreadsheet program, recalculate it, and save it."
+            )
 
 
 def _totals(
@@ -122,24 +164,30 @@ def _settle_repeats(
                 ids[row] = f"{name}#{count[name]}"
             taken.add(ids[row])
     elif len(later):
-        rows = ", ".join(map(str, table.rows[live][ids[live] == ids[later[0]]][:5]))
+        same = live[ids[live] == ids[later[0]]]
+        rows = ", ".join(map(str, table.rows[same][:5]))
+        pairs = zip(table.headers, table.columns, strict=True)
+        differ = listed(header for header, cells in pairs if cells[same[0]] != cells[same[1]])
+        likeness = f"differ in {differ}" if differ else "are the same in every column"
         return (
             f"Ids are repeated: {ids[later[0]]!r:.60} is in rows {rows} (repeats in all: "
-            f'{len(later):,}). Under [tape], repeated_ids = "first" keeps the first row of each '
-            'id, and repeated_ids = "keep" treats every row as a loan of its own.'
+            f"{len(later):,}). The first two {likeness}. Under [tape], "
+            'repeated_ids = "first" keeps the first row of each id, which suits copies of one '
+            'loan, and repeated_ids = "keep" treats every row as a loan of its own. For one loan '
+            "at several dates, `exclude` the earlier dates."
         )
     return None
 
 
 def _describe(
-    cause: str, rows: Flags, table: Table, ids: NDArray[Any], reading: Reading | None
+    cause: str, rows: Flags, reading: Reading | None, table: Table, ids: NDArray[Any], most: int
 ) -> str:
     """Return a line that gives a cause, its count of rows, and the first of them."""
     found, shown = np.flatnonzero(rows), []
-    for row in found[:10]:
+    for row in found[:most]:
         cell = f" has {reading.cells[row]!r:.40}" if reading and reading.cells[row] else ""
         shown.append(f"row {table.rows[row]} (id {ids[row]!r:.40}){cell}")
-    more = f", and {len(found) - 10:,} more" if len(found) > 10 else ""
+    more = f", and {len(found) - most:,} more" if len(found) > most else ""
     return f"- {cause}, in {count_rows(len(found))}: {', '.join(shown)}{more}."
 
 

@@ -1,6 +1,7 @@
 """Numbers and dates as people write them."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from clolib.arrays import Flags, Floats
 from clolib.errors import InputError
 from clolib.files.cells import Cells
+from clolib.files.units import YEARS_AND_MONTHS, Unit, in_months
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|SGD|HKD"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč)"
@@ -30,58 +32,76 @@ def _number(decimal: str) -> str:
 
 
 class Numerals:
-    """A column of numbers, before its decimal mark is settled.
+    """A column of numbers, before its decimal mark is settled. They may end in one of `units`.
 
     Attributes
     ----------
     percent, money
         Whether each cell carries a percent sign, and a currency.
+    own_unit
+        Whether each cell carries a percent sign, or a unit in words.
+    readable
+        Whether each cell is a number with one decimal mark or the other.
     two_ways
         Whether a cell's value depends on the decimal mark.
     votes
         How many cells can only be read with a decimal point, and only with a decimal comma.
     """
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: Cells, units: Sequence[Unit] = ()) -> None:
         self.cells = self._bare = cells
+        self._worded: dict[Unit, Flags] = {}
         self.percent = self.money = np.zeros(len(cells), dtype=bool)
         if not cells.matches(r"[\d.,eE+-]*").all():
             self.percent = cells.matches(".*%")
             self.money = cells.matches(f"-?{_CURRENCY}.*|.*{_CURRENCY}")
             signs = f"^(-?){_CURRENCY}{_GAP}*|{_GAP}*(?:%|{_CURRENCY})$"
             self._bare = cells.replace("^'", "").replace("−", "-").replace(signs, r"\1")
+            if units and self._bare.matches(r".*\d.*\pL\.?").any():
+                self._take_off(units)
         self._fits = {mark: self._bare.matches(_number(mark)) for mark in ".,"}
+        self.readable = self._fits["."] | self._fits[","]
+        self.own_unit = np.any([self.percent, *self._worded.values()], axis=0) & self.readable
         self.two_ways = self._bare.matches(TWO_WAYS) & ~cells.typed
         point, comma = self._fits["."] & ~cells.typed, self._fits[","] & ~cells.typed
         self.votes = np.array([np.sum(point & ~comma), np.sum(comma & ~point)])
 
+    def _take_off(self, units: Sequence[Unit]) -> None:
+        bare = in_months(self._bare) if any(unit.per == 12 for unit in units) else self._bare
+        for unit in units:
+            ending = rf"(?i)(\d)(?:{_GAP}*|-)(?:{unit.words})\.?$"
+            self._worded[unit] = bare.matches(f".*{ending}") & ~self.percent
+            shorter = pc.if_else(self._worded[unit], bare.replace(ending, r"\1").text, bare.text)
+            bare = Cells(shorter, bare.typed)
+        self._bare = bare
+
     def currencies(self, rows: Flags) -> list[str]:
         """Return the currencies named in some rows."""
-        named = self.cells.take(np.flatnonzero(rows & self.money & self._fits_either()))
+        named = self.cells.take(np.flatnonzero(rows & self.money & self.readable))
         return named.replace(f"^.*?({_CURRENCY}).*$", r"\1").distinct()[1]
-
-    def _fits_either(self) -> Flags:
-        return self._fits["."] | self._fits[","]
 
     def grouping_is_plain(self) -> bool:
         """Return whether some cell, such as 1,234.5 or 1,234,567, shows its thousands mark."""
-        return bool((self._bare.matches(".*[.,].*[.,].*") & self._fits_either()).any())
+        return bool((self._bare.matches(".*[.,].*[.,].*") & self.readable).any())
 
-    def values(self, decimal: str, shift: int = 0) -> Floats:
-        """Return the numbers over 10 ** `shift`, or over 100 with a percent sign. Else NaN."""
+    def values(self, decimal: str, unit: Unit | None = None) -> Floats:
+        """Return the numbers in the standard unit, or NaN. A cell's own unit overrides `unit`."""
         bare, typed = self._bare, self.cells.typed
         other = "," if decimal == "." else r"\."
         text = bare.replace(f"{other}|{_GROUPING}|^\\+", "").replace(",", ".").text
         valid = np.where(typed, self._fits["."], self._fits[decimal])
         text = pc.if_else(valid, pc.if_else(typed, bare.text, text), None)
-        shifts = np.where(self.percent, 2, shift)
+        shifts = np.where(self.percent, 2, unit.shift if unit else 0)
+        per = np.full(len(typed), unit.per if unit else 1, dtype=float)
+        for own, rows in self._worded.items():
+            shifts[rows], per[rows] = own.shift, own.per
         if shifts.any():  # move the exponent: 5.75 / 100 need not be the float nearest 0.0575
             parts = pc.extract_regex(text, r"(?P<digits>[^eE]*)[eE]?\+?(?P<power>.*)")
             power = pc.replace_substring_regex(pc.struct_field(parts, "power"), "^$", "0")
             power = pc.subtract(power.cast(pa.int64()), shifts).cast(text.type)
             letter = pa.scalar("e", text.type)
             text = pc.binary_join_element_wise(pc.struct_field(parts, "digits"), power, letter)
-        return np.array(text.cast(pa.float64()), dtype=float)
+        return np.array(text.cast(pa.float64()), dtype=float) / per
 
 
 def decimal_mark(columns: Iterable[Numerals]) -> str | None:
@@ -92,12 +112,13 @@ def decimal_mark(columns: Iterable[Numerals]) -> str | None:
 
 def holds_dates(cells: Cells) -> bool:
     """Return whether most of a column's values look like dates."""
-    return bool(2 * cells.matches(_LOOKS_LIKE_DATE).sum() > np.sum(~cells.missing()))
+    dates = cells.matches(_LOOKS_LIKE_DATE) & ~cells.matches(YEARS_AND_MONTHS)
+    return bool(2 * dates.sum() > np.sum(~cells.missing()))
 
 
 def years_until(cells: Cells, cut_off: date, date_format: str | None) -> Floats:
     """Return the years of 365.25 days from `cut_off` to each date, or NaN where there is none."""
-    if date_format is None:
+    if date_format is None or not re.search("%[HIXcT]", date_format):
         cells = cells.replace(r"[T ]\d\d?:\d\d.*$", "")
     codes, texts = cells.distinct()
 
@@ -115,8 +136,9 @@ def years_until(cells: Cells, cut_off: date, date_format: str | None) -> Floats:
         return np.where(np.isnan(stated) | (cells.typed & ~np.isnan(stored)), stored, stated)
     whole = cells.matches(r".*\d{4}.*") & ~cells.matches(r"\d{0,7}")  # with a year in full
     readings = [np.where(np.isnan(stored) & whole, read(form), stored) for form in _DATES]
-    best = max(readings, key=lambda years: np.sum(~np.isnan(years)))
-    for other in readings:
+    first = int(np.argmax([np.sum(~np.isnan(years)) for years in readings]))
+    best = readings[first]
+    for form, other in zip(_DATES, readings, strict=True):
         differ = np.flatnonzero(np.abs(other - best) > 0)
         # Another order is ruled out only if it reads fewer cells, and none that the best cannot.
         ruled_out = np.any(np.isnan(other) > np.isnan(best)) > np.any(
@@ -125,6 +147,6 @@ def years_until(cells: Cells, cut_off: date, date_format: str | None) -> Floats:
         if len(differ) and not ruled_out:
             raise InputError(
                 f"a date such as {cells[differ[0]]!r} may have the day or the month first. Set "
-                'date_format = "%d/%m/%Y" or "%m/%d/%Y" for this column under [tape.columns].'
+                f'date_format = "{_DATES[first]}" or "{form}" for this column under [tape.columns].'
             )
     return best

@@ -1,57 +1,97 @@
 """Writing results: never over an input, and all of the files or none."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from clolib.errors import InputError
+from clolib.errors import InputError, wrong_type
+from clolib.signals import held
+
+#: The files of a report, and the words at the end of each until another program saves it.
+REPORT, SEAL = ("report.html", "selection.xlsx"), b"<!-- As written by clolib. -->\n"
 
 
-def check_folder(folder: str | PathLike[str], names: Iterable[str], inputs: Iterable[Path]) -> None:
+def check_folder(
+    folder: str | PathLike[str], names: Iterable[str] = (), inputs: Iterable[Path] = ()
+) -> None:
     """Refuse a folder that cannot take the named files, or where one of them is an input."""
+    if not isinstance(folder, str | PathLike):
+        raise wrong_type(folder, "A folder is a path")
     try:
-        nearest = next(p for p in (Path(folder), *Path(folder).absolute().parents) if p.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(
-                f"Cannot write to {folder}: {nearest} is not a folder open to writing."
-            )
-        sources = [path for path in inputs if path.exists()]
-        for target in (Path(folder).resolve() / name for name in names):
+        path = Path(folder).resolve()
+        nearest = next(p for p in (path, *path.parents) if p.exists())
+        if not nearest.is_dir():
+            raise InputError(f"Cannot write to {folder}: {nearest} is not a folder.")
+        with held(), TemporaryDirectory(prefix=".clolib-", dir=nearest) as trial:
+            Path(trial, path.relative_to(nearest)).mkdir(parents=True, exist_ok=True)
+        sources = [source for source in inputs if source.exists()]
+        for target in (path / name for name in names):
             if target.is_dir():
                 raise InputError(f"Cannot write {target}: it is a folder.")
-            if target.exists() and any(target.samefile(path) for path in sources):
+            if _is_among(target, sources):
                 raise InputError(f"{target} is an input, and would be lost. Choose another folder.")
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    except (OSError, RuntimeError) as error:  # the second is for a loop of links
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"Cannot write to {folder}: {cause}.") from None
 
 
 def write_files(
-    folder: str | PathLike[str], files: Mapping[str, bytes], inputs: Iterable[Path] = ()
+    folder: str | PathLike[str],
+    files: Mapping[str, bytes],
+    inputs: Collection[Path] = (),
+    remove: Iterable[str] = (),
 ) -> None:
-    """Write files into a folder. After a failure it holds what it held before."""
-    check_folder(folder, files, inputs)
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".clolib-", dir=folder) as staging:
-            for name, content in files.items():
-                Path(staging, name).write_bytes(content)
-            _swap(Path(staging), Path(folder), files)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    """Write files into a folder, and `remove` others unless they are inputs.
+
+    After a failure the folder holds what it held before. A signal waits until all is done.
+    """
+    with held():
+        check_folder(folder, files, inputs)
+        try:
+            gone = [name for name in remove if not _is_among(Path(folder, name), inputs)]
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            with TemporaryDirectory(prefix=".clolib-", dir=folder) as staging:
+                for name, content in files.items():
+                    Path(staging, name).write_bytes(content)
+                _swap(Path(staging), Path(folder), files, gone)
+        except OSError as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
-def _swap(staging: Path, folder: Path, names: Iterable[str]) -> None:
-    """Move files into place. If one cannot go, as when it is open in Excel, move all back."""
-    moves = []
+def is_sealed(path: Path) -> bool:
+    """Return whether a file is part of a report, and no other program has saved it since."""
+    return _content(path).endswith(SEAL)
+
+
+def outdated_report(folder: str | PathLike[str], summary: bytes) -> list[str]:
+    """Return the sealed files in a folder that report on another summary than this."""
+    same = _content(Path(folder, "summary.json")) == summary
+    return [name for name in REPORT if not same and is_sealed(Path(folder, name))]
+
+
+def _content(path: Path) -> bytes:
     try:
-        for name in names:
-            steps = [(folder / name, staging / f"{name}.old")] * os.path.lexists(folder / name)
-            for source, target in [*steps, (staging / name, folder / name)]:
-                os.replace(source, target)
-                moves.append((target, source))
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+def _is_among(path: Path, others: Iterable[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def _swap(staging: Path, folder: Path, new: Collection[str], gone: Iterable[str]) -> None:
+    """Move files out, then in. If one cannot go, as when it is open in Excel, move all back."""
+    old = [name for name in dict.fromkeys([*gone, *new]) if os.path.lexists(folder / name)]
+    steps = [(folder / name, staging / f"{name}.old") for name in old]
+    done = []
+    try:
+        for source, target in steps + [(staging / name, folder / name) for name in new]:
+            os.replace(source, target)
+            done.append((target, source))
     except BaseException:
-        for source, target in reversed(moves):
+        for source, target in reversed(done):
             os.replace(source, target)
         raise

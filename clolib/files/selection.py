@@ -1,26 +1,38 @@
 """selection.csv: writing it, and reading a selection back."""
 
-import re
+from collections.abc import Collection, Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas
 
-from clolib.arrays import Flags
-from clolib.errors import InputError
+from clolib.arrays import Flags, Indices
+from clolib.errors import InputError, listed, wrong_type
 from clolib.files.cells import Cells
 from clolib.files.deal_file import TapeTerms
+from clolib.files.matching import FLAGS, match_keys
 from clolib.files.table import read_table
 from clolib.files.tape import Tape
 from clolib.spreadsheet import guarded
 
+_FORMS = (
+    "A selection is a file, a pandas DataFrame or Series, a list of ids, or a flag for each loan"
+)
 
-def selection_frame(tape: Tape, selected: Flags) -> pandas.DataFrame:
-    """Return ``id``, ``selected`` and ``reason`` for each row of the tape."""
+
+def selection_frame(tape: Tape, selected: Flags, keep_index: bool = False) -> pandas.DataFrame:
+    """Return ``id``, ``selected`` and ``reason`` for each row of the tape, or of its DataFrame."""
     flags = np.zeros(len(tape.ids), dtype=int)
     flags[tape.eligible] = selected
-    return pandas.DataFrame({"id": tape.ids, "selected": flags, "reason": tape.reasons})
+    frame = pandas.DataFrame({"id": tape.ids, "selected": flags, "reason": tape.reasons})
+    if not keep_index:
+        return frame
+    if tape.index is None:
+        raise InputError("keep_index needs a tape that was a DataFrame. Merge on `id` instead.")
+    frame, empty = frame.set_axis(tape.table.rows - 1), {"id": "", "selected": 0, "reason": "empty"}
+    frame = frame.reindex(range(len(tape.index))).fillna(empty).astype({"selected": int})
+    return frame.set_axis(tape.index)
 
 
 def selection_csv(frame: pandas.DataFrame) -> bytes:
@@ -34,26 +46,85 @@ def selection_csv(frame: pandas.DataFrame) -> bytes:
 def read_selection(source: Any, tape: Tape) -> Flags:
     """Return whether each loan of the pool is selected.
 
-    `source` is a file or DataFrame with ``id`` and ``selected``, a collection of ids, or a flag
-    for each eligible loan or for each row of the tape.
+    `source` is a file or DataFrame with ``id`` and ``selected``, a collection of ids, a Series of
+    flags whose index names the loans, or a flag for each eligible loan or each row of the tape.
     """
     if isinstance(source, str | PathLike | pandas.DataFrame):
         return _by_id(_listed_ids(source), tape)
-    values = np.asarray(list(source) if isinstance(source, set | frozenset) else source, object)
-    if values.ndim == 1 and all(isinstance(value, str) for value in values):
+    if isinstance(source, Mapping) or hasattr(source, "columns"):
+        raise wrong_type(source, _FORMS)
+    values = np.asarray(source if hasattr(source, "__array__") else _items(source), dtype=object)
+    if values.ndim != 1:
+        raise wrong_type(source, _FORMS)
+    if all(isinstance(value, str) for value in values):
         return _by_id(values.tolist(), tape)
-    if values.shape not in ((len(tape.pool),), tape.ids.shape) or not all(
-        isinstance(value, int | float | np.number | np.bool_) and value in (0, 1)
-        for value in values
-    ):
-        raise InputError(
-            "A selection is a file, a DataFrame, a list of ids as text, or a 0 or a 1 for each of "
-            f"the {len(tape.pool):,} eligible loans."
-        )
-    flags = values.astype(bool)
-    if len(flags) > len(tape.pool) and (wrong := flags & ~tape.eligible).any():
+    if all(isinstance(v, int | float | np.number | np.bool_) and v in (0, 1) for v in values):
+        if isinstance(source, pandas.Series):
+            return _by_rows(_rows_flagged(source, tape), tape)
+        if len(values) == len(tape.pool):
+            return values.astype(bool)
+        if len(values) == len(tape.ids):
+            return _by_rows(np.flatnonzero(values), tape)
+    elif all(isinstance(value, int | np.integer) for value in values):
+        if max(values) >= len(tape.ids):
+            return _by_id([str(value) for value in values], tape)
+        raise InputError("These numbers may be ids or positions. Give ids as text, such as '7'.")
+    raise InputError(
+        "A selection is a file, a DataFrame, a list of ids as text, or a 0 or a 1 for each of "
+        f"the {len(tape.pool):,} eligible loans."
+    )
+
+
+def _items(source: Any) -> list[Any]:
+    if not isinstance(source, Collection):
+        raise wrong_type(source, _FORMS)
+    return list(source)
+
+
+def _rows_flagged(flags: pandas.Series, tape: Tape) -> Indices:
+    """Return the rows of the tape that a Series flags, if its index can mean only one thing.
+
+    The index may hold ids, or labels of the tape's own DataFrame, or just count the rows.
+    """
+    index, chosen = flags.index, flags.to_numpy(dtype=bool)
+    places, rows = tape.table.rows - 1, np.arange(len(tape.ids))
+    if tape.index is not None and index.name != "id" and index.equals(tape.index):
+        return rows[chosen[places]]
+    labels = pandas.Index(Cells.of_values(index).strings())
+    meanings = []
+    if labels.is_unique and labels.isin(tape.ids).all():
+        meanings.append(_rows_of(labels[chosen].tolist(), tape))
+    if index.name != "id":
+        own = tape.index
+        if own is not None and own.is_unique and index.is_unique and set(index) <= set(own):
+            meanings.append(rows[own[places].isin(index[chosen])])
+        for counted in (rows, rows[tape.eligible]):
+            if index.equals(pandas.RangeIndex(len(counted))):
+                meanings.append(counted[chosen])
+    if meanings and all(np.array_equal(meanings[0], other) for other in meanings):
+        return meanings[0]
+    fault = (
+        "can be matched to the tape in two ways" if meanings else "does not name loans, once each"
+    )
+    raise InputError(
+        f"The index of the selection {fault}: it has {listed(labels, 3)}. Index the Series by the "
+        "loans' ids, and name that index 'id'. If it is in the tape's order, give .to_numpy()."
+    )
+
+
+def _rows_of(ids: list[str], tape: Tape) -> Indices:
+    """Return the row of each id. Of rows that share an id, the eligible one is meant."""
+    named = pandas.Index(tape.ids)
+    spare = ~tape.eligible & named.isin(tape.pool.id)
+    return np.flatnonzero(named.isin(ids) & ~spare)
+
+
+def _by_rows(rows: Indices, tape: Tape) -> Flags:
+    flags = np.zeros(len(tape.ids), dtype=bool)
+    flags[rows] = True
+    if (wrong := flags & ~tape.eligible).any():
         raise _not_on_offer(tape.ids[wrong].tolist(), tape)
-    return flags if len(flags) == len(tape.pool) else flags[tape.eligible]
+    return flags[tape.eligible]
 
 
 def _listed_ids(source: str | PathLike[str] | pandas.DataFrame) -> list[str]:
@@ -64,19 +135,18 @@ def _listed_ids(source: str | PathLike[str] | pandas.DataFrame) -> list[str]:
         flags = [Cells.of_text(["1"] * len(table.rows))]
     if len(ids) != 1 or len(flags) != 1:
         raise InputError(
-            f"A selection needs one column 'id' and one 'selected', not {table.headers[:30]}."
+            "A selection needs one column 'id' and one 'selected'. Its headers are "
+            f"{listed(table.headers, 30)}."
         )
-    yes = flags[0].matches(r"(?i)1([.,]0+)?|true|yes")
-    if (bad := ~yes & ~flags[0].matches(r"(?i)0([.,]0+)?|false|no") | table.overlong).any():
+    codes, texts = flags[0].replace(r"[.,]0+$", "").distinct()
+    keys = match_keys(texts)
+    yes = np.array([FLAGS.get(key, False) for key in keys])[codes]
+    if (bad := np.array([key not in FLAGS for key in keys])[codes] | table.overlong).any():
         raise InputError(
             f"Row {table.rows[bad.argmax()]} of the selection needs a cell for each header, and 1 "
             f"or 0 under 'selected'. It has {flags[0][bad.argmax()]!r:.60}."
         )
-    names = ids[0]
-    if not isinstance(source, pandas.DataFrame) and not re.search(
-        r"\.(xlsx|parquet)$", str(source)
-    ):
-        names = names.replace("^'", "")
+    names = ids[0].replace("^'", "") if table.text else ids[0]
     return names.strings()[yes].tolist()
 
 

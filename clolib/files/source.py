@@ -26,6 +26,15 @@ def within(what: str, count: int) -> None:
         raise InputError(f"The file is past the limit of {LIMITS[what]:,} {what}.")
 
 
+def long_cell(row: int, column: int, header: str) -> InputError:
+    """Return the error for a cell that is too long, in a `column` that counts from 0."""
+    named = f" ({header!r:.60})" if header else ""
+    return InputError(
+        f"The cell in row {row}, column {column + 1}{named} is past the limit of "
+        f"{LIMITS['characters in a cell']:,} characters. Shorten it, or delete that column."
+    )
+
+
 def read_bytes(path: str | PathLike[str], kind: str, most: int) -> bytes:
     """Return a file's content, or say why it cannot be had."""
     try:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice, zip_longest
 from os import PathLike
 
@@ -10,14 +11,15 @@ import numpy as np
 import pandas
 
 from clolib.arrays import Flags, Indices
-from clolib.errors import InputError
-from clolib.files.binary import parquet_frame, sheet_rows
+from clolib.errors import InputError, wrong_type
 from clolib.files.cells import Cells, as_text, loosely
 from clolib.files.deal_file import TapeTerms
 from clolib.files.delimited import text_rows
-from clolib.files.source import HEAD, LIMITS, Score, read_bytes, within
+from clolib.files.parquet import parquet_frame
+from clolib.files.sheets import sheet_rows
+from clolib.files.source import HEAD, LIMITS, Score, long_cell, read_bytes, within
 
-_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"\x1f\x8b": "compressed"}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def header_key(header: str) -> str:
@@ -35,12 +37,15 @@ class Table:
         Each row's number as a spreadsheet shows it. A DataFrame's or Parquet file's start at 1.
     overlong
         Whether a row of a text file has more cells than its header, so that they may be shifted.
+    text
+        Whether the cells come from a text file.
     """
 
     headers: list[str]
     columns: list[Cells]
     rows: Indices
     overlong: Flags
+    text: bool = False
 
     def find(self, header: str) -> list[Cells]:
         """Return every column under a header."""
@@ -59,21 +64,30 @@ def read_table(
     if isinstance(source, pandas.DataFrame):
         return _frame_table(source)
     if not isinstance(source, str | PathLike):
-        raise InputError(f"A {kind} is a path or a DataFrame, not {type(source).__name__}.")
+        raise wrong_type(source, f"A {kind} is a path or a pandas DataFrame")
     data, keys = read_bytes(source, kind, LIMITS["bytes unpacked"]), set(map(header_key, wanted))
 
     def score(row: Sequence[str]) -> tuple[int, int]:
         names = {header_key(cell) for cell in row[: LIMITS["columns"]]}
         return len(names & keys), sum(name[:1].isalpha() for name in names)
 
-    for mark, what in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise InputError(f"The {kind} {source} is {what}. Save it as xlsx or plain CSV.")
+    def unused(*keys: str) -> None:
+        for key in keys:
+            if getattr(terms, key) is not None:
+                notes.append(f"`{key}` under [tape] does nothing for this kind of file.")
+
+    if data.startswith(b"\x1f\x8b"):
+        raise InputError(f"The {kind} {source} is compressed. Unpack it first.")
     if data.startswith(b"PAR1") and b"\0" in data:
+        unused("sheet", "header_row", "separator", "encoding")
         return _frame_table(parquet_frame(data))
-    if data.startswith(b"PK\x03\x04"):
-        return _grid_table(sheet_rows(data, terms, score), score, terms, notes, text=False)
-    return _grid_table(text_rows(data, terms, score, notes), score, terms, notes, text=True)
+    if data.startswith(_WORKBOOKS):
+        unused("separator", "encoding")
+        rows = sheet_rows(data, terms.sheet, score, notes, kind)
+        return _grid_table(rows, score, terms, notes, text=False)
+    unused("sheet")
+    rows = text_rows(data, terms, score, notes)
+    return replace(_grid_table(rows, score, terms, notes, text=True), text=True)
 
 
 def _frame_table(frame: pandas.DataFrame) -> Table:
@@ -105,6 +119,7 @@ def _grid_table(
         if above := sum(any(map(str.strip, row)) for row in head[:top]):
             notes.append(f"The header is row {top + 1}. Rows of text above it, not read: {above}.")
     build = Cells.of_text if text else Cells.of_values
+    blank = cache(lambda count: Cells.of_text([""] * count))
     blocks, widths, block = [], [len(head[top])], head[top + 1 :]
     widest = widths[0]
     while block := block + list(islice(rows, 2000)):
@@ -117,7 +132,7 @@ def _grid_table(
         block = []
     within("columns", widest)
     columns = [
-        Cells.join([build([]), *(b[k] if k < len(b) else build([""] * n) for n, b in blocks)])
+        Cells.join([blank(0), *(b[k] if k < len(b) else blank(n) for n, b in blocks)])
         for k in range(widest)
     ]
     headers = build(head[top] + [""] * (widest - widths[0])).strings().tolist()
@@ -154,7 +169,10 @@ def _tidy(headers: list[str], columns: list[Cells], rows: Indices, overlong: Fla
     filled, used = np.zeros(len(rows), dtype=bool), []
     for k, cells in enumerate(columns):
         lengths = cells.lengths()
-        within("characters in a cell", max(lengths.max(initial=0), len(headers[k])))
+        if len(headers[k]) > LIMITS["characters in a cell"]:
+            raise long_cell(max(1, int(rows[0]) - 1) if len(rows) else 1, k, "")
+        if (long := lengths > LIMITS["characters in a cell"]).any():
+            raise long_cell(rows[long.argmax()], k, headers[k])
         filled |= lengths > 0
         used += [k] if headers[k] or lengths.any() else []
     kept = np.flatnonzero(filled)

@@ -1,6 +1,8 @@
 """A user's tape as a `Pool`, with every row accounted for."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,11 +12,14 @@ import pandas
 from numpy.typing import NDArray
 
 from clolib.arrays import Flags, Floats
-from clolib.errors import InputError
-from clolib.files.columns import ColumnReader, NoColumn, Reading, locate
+from clolib.errors import InputError, brief, listed
+from clolib.files.cells import Cells
+from clolib.files.columns import ColumnReader, Reading
 from clolib.files.deal_file import UNITS, Column, DealFile, DealSource, TapeTerms, read_deal
-from clolib.files.doubts import second_looks
 from clolib.files.eligibility import TOTALS, count_rows, exclusions, judge_rows
+from clolib.files.headers import NoColumn, locate
+from clolib.files.matching import cells_found
+from clolib.files.plausibility import implausible, second_looks
 from clolib.files.table import Table, header_key, read_table
 from clolib.pool import STANDARD, Pool
 from clolib.rules import RULES
@@ -46,6 +51,10 @@ class Tape:
         What was assumed in reading, and what was left out.
     table, path
         The cells as they were in the file, and where that is.
+    sources
+        The cells behind each column that the deal reads.
+    index
+        The index of the DataFrame that the tape came from, if it came from one.
     """
 
     pool: Pool
@@ -55,6 +64,8 @@ class Tape:
     notes: tuple[str, ...]
     table: Table
     path: Path | None
+    sources: Mapping[str, Cells] = field(default_factory=dict)
+    index: pandas.Index | None = None
 
     def __repr__(self) -> str:
         return f"Tape({count_rows(len(self.ids))}, {len(self.pool):,} eligible)"
@@ -70,7 +81,7 @@ class Tape:
 
 
 def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
-    """Read a CSV, TSV, xlsx or Parquet file, a DataFrame or a `Pool`.
+    """Read a CSV, TSV or Parquet file, a workbook, a pandas DataFrame or a `Pool`.
 
     The deal's ``[tape]`` table says how, and its limits say which further columns each loan needs.
 
@@ -85,29 +96,32 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
         source, terms = source.to_frame(), terms.replace(**_OF_POOL)
     mapped = [spec.column or name for name, spec in terms.columns.items()]
     table = read_table(source, [*STANDARD, *_OPTIONAL, *mapped, *terms.exclude], terms, notes)
-    reasons = exclusions(table, terms, notes)
+    reasons, used = exclusions(table, terms, notes)
     readings = _read_columns(table, deal, terms, reasons == "", notes)
     ids = np.arange(1, len(reasons) + 1).astype(str).astype(object)
     ids = readings["id"].values if "id" in readings else ids
-    judge_rows(table, terms, readings, ids, reasons, notes)
+    sources = {name: reading.cells for name, reading in readings.items()}
+    used |= dict(zip(["obligor"], table.find("obligor"), strict=False)) | sources
+    judge_rows(table, terms, readings, ids, reasons, used, notes)
 
     notional = readings["notional"].values
     notional = np.where((reasons != TOTALS) & (np.abs(notional) < 1e100), notional, np.nan)
-    left_out = [
-        LeftOut(f"Left out {count_rows(rows)} with a notional of {amount:,.2f}: {reason}.")
-        for reason, rows, amount in _left_out(reasons, notional).itertuples(index=False)
-    ]
-    kept = np.flatnonzero(reasons == "")
+    left_out, kept = _left_out_notes(reasons, notional), np.flatnonzero(reasons == "")
     if not len(kept):
-        raise InputError("\n".join(["No row of the tape is eligible.", *left_out]))
-    for name in sorted(set(deal.must_include) & set(ids[reasons != ""]) - set(ids[kept])):
-        raise InputError(f"must_include names {name!r}, left out as: {reasons[ids == name][0]}.")
+        raise InputError("\n".join(["No row of the tape is eligible.", *left_out, *notes]))
+    if lost := sorted(set(deal.must_include) & set(ids[reasons != ""]) - set(ids[kept])):
+        more = f" It names others that are left out too: {listed(lost[1:])}." * (len(lost) > 1)
+        reason = reasons[ids == lost[0]][0]
+        raise InputError(f"must_include names {lost[0]!r}, left out as: {reason}.{more}")
     columns = {name: reading.values[kept] for name, reading in readings.items() if name != "id"}
     known = {header_key(name) for name in ("", "id", *columns)}
+    picked = {header_key(c.column or name) for name, c in terms.columns.items() if c.occurrence}
     for header, cells in zip(table.headers, table.columns, strict=True):
         if (key := header_key(header)) not in known and len(table.find(header)) == 1:
-            columns[key if key in _OPTIONAL else header] = cells.take(kept).labels().strings()
-        elif key not in known:
+            cells = cells.take(kept)  # a column that means nothing to the model keeps its text
+            labels = cells.labels() if key in _OPTIONAL else cells.labels(blank="")
+            columns[key if key in _OPTIONAL else header] = labels.strings()
+        elif key not in known | picked:
             notes.append(f"The header {header!r} is repeated. Its columns are not used.")
     for name in deal.columns():  # a limit may spell a column's name in its own way
         same = {header_key(n): values for n, values in [("id", ids[kept]), *columns.items()]}
@@ -116,11 +130,21 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     pool = Pool(**standard, id=ids[kept], columns=columns)
     notes += second_looks(pool, deal, numbered="id" not in readings)
     for name, reading in readings.items():
-        if count := int(reading.defaulted[kept].sum()):
-            default = terms.columns[name].default
-            notes.append(f"{name} takes its default of {default!r} in {count_rows(count)}.")
-    path = None if isinstance(source, pandas.DataFrame) else Path(source).absolute()
-    return Tape(pool, ids, reasons, notional, tuple(dict.fromkeys(notes + left_out)), table, path)
+        spec = terms.columns.get(name, Column())
+        notes += [_default_note(name, spec, reading, reasons == "")]
+        notes += [implausible(name, spec, reading, kept, table.rows)]
+    said = (*(brief(note) for note in dict.fromkeys(notes) if note), *left_out)
+    if isinstance(source, pandas.DataFrame):
+        return Tape(pool, ids, reasons, notional, said, table, None, sources, source.index)
+    return Tape(pool, ids, reasons, notional, said, table, Path(source).absolute(), sources)
+
+
+def _default_note(name: str, spec: Column, reading: Reading, eligible: Flags) -> str:
+    rows = reading.gaps & eligible
+    if spec.default is None or not rows.any():
+        return ""
+    cells = "" if spec.values is None else f", whose cells are {cells_found(reading.cells, rows)}"
+    return f"{name} takes its default of {spec.default!r} in {count_rows(rows.sum())}{cells}."
 
 
 def _read_columns(
@@ -146,7 +170,10 @@ def _read_columns(
             cells = locate(table, name, spec)
             if numeric:
                 reader.survey(name, spec, cells)
-            located.append((name, spec, cells, reader.numbers if numeric else reader.text))
+            # A firm without a turnover counts as large, unless a limit needs the figure.
+            optional = name == "turnover" and name not in map(header_key, deal.columns())
+            read = partial(reader.numbers, optional=optional) if numeric else partial(reader.text)
+            located.append((name, spec, cells, read))
         except InputError as error:
             errors.append(error)
     for name, spec, cells, read in located:
@@ -155,12 +182,25 @@ def _read_columns(
         except InputError as error:
             errors.append(error)
     if any(isinstance(error, NoColumn) for error in errors):
-        errors.append(f"Its headers are: {', '.join(f'{h!r:.40}' for h in table.headers[:60])}.")
+        errors.append(f"Its headers are: {listed(table.headers, 40)}.")
     if errors:
         raise InputError("\n".join(map(str, errors)))
-    if "turnover" in readings and "turnover" not in map(header_key, deal.columns()):
-        readings["turnover"].faults.pop("turnover is missing", None)  # it counts as a large firm
+    if terms.cut_off is not None and not reader.has_dates:
+        notes.append(
+            "`cut_off` does nothing: maturity holds no dates, and is read as what remains."
+        )
     return readings
+
+
+def _left_out_notes(reasons: NDArray[Any], notional: Floats, most: int = 20) -> list[LeftOut]:
+    counts = _left_out(reasons, notional)
+    lines = list(counts[:most].itertuples(index=False, name=None))
+    if len(rest := counts[most:]):
+        lines.append((f"{len(rest):,} further reasons", rest["rows"].sum(), rest["notional"].sum()))
+    return [
+        LeftOut(brief(f"Left out {count_rows(rows)} with a notional of {amount:,.2f}: {reason}."))
+        for reason, rows, amount in lines
+    ]
 
 
 def _left_out(reasons: NDArray[Any], notional: Floats) -> pandas.DataFrame:

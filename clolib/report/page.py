@@ -17,7 +17,7 @@ from clolib.report import figures, loans, tables
 from clolib.report.runs import DRAWS, further_runs
 from clolib.report.tables import Grid
 
-_PACKAGES = ("clolib", "numpy", "scipy", "pandas", "mip", "pyarrow", "openpyxl")
+_PACKAGES = ("clolib", "numpy", "scipy", "pandas", "mip", "pyarrow", "python-calamine", "openpyxl")
 
 
 def page(outcome: Outcome) -> bytes:

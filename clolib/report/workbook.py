@@ -1,5 +1,6 @@
 """selection.xlsx: the tape's own columns, with the decision beside each row."""
 
+import re
 from datetime import date
 from io import BytesIO
 from itertools import islice
@@ -18,7 +19,9 @@ from clolib.files.numbers import Numerals, decimal_mark
 from clolib.spreadsheet import is_risky
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
-_NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+#: What XML cannot hold, or would turn into a line feed. A workbook writes it as ``_x000D_``.
+_NOT_XML = "[\x00-\x08\x0b-\x1f\ufffe\uffff]"
+_TO_ESCAPE = re.compile(f"{_NOT_XML}|_(?=x[0-9A-Fa-f]{{4}}(_|{_NOT_XML}))")
 _PLAIN = r"-?(0|[1-9]\d{0,14})(\.\d+)?"
 
 
@@ -56,7 +59,9 @@ class _Percent(float):
 
 def _values(cells: Cells, is_id: bool) -> list[Any]:
     """Return a column's cells: as numbers and dates where that changes nothing, else as text."""
-    values = cells.replace(_NOT_XML, "\ufffd").strings()
+    codes, texts = cells.distinct()
+    escaped = [_TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text) for text in texts]
+    values = np.array(escaped, dtype=object)[codes]
     values[values == ""] = None
     if is_id:
         return values.tolist()

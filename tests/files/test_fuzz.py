@@ -17,6 +17,7 @@ EXAMPLES = Path(__file__).parents[2] / "book/examples"
 TRIALS = int(os.environ.get("CLOLIB_FUZZ", 80))
 PIECES = [*"\"',;\t\r\n\0%€-.=#[]{}", "", "ND1", "1e999", "9" * 400, "nan", "Total", "1,234", "é"]
 PIECES += ["31/02/2030", "0001-01-01", "9999-12-31", "1e-999%", "-0", "$", "id", "pd", "\ufeff"]
+PIECES += ["36 months", "5y 6m", "9bp", "2k", "#REF!", "_x000D_", "_xD800_", "<f>1</f>", "TRUE"]
 VALUES = [
     '""',
     '"x"',
@@ -58,7 +59,9 @@ def damage(data, rng):
 
 def damage_inside(data, rng):
     source, file = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
-    victim = rng.choice(["xl/worksheets/sheet1.xml"] * 20 + source.namelist())
+    victim = rng.choice(
+        [name for name in source.namelist() if "sheets/" in name] * 20 + source.namelist()
+    )
     with zipfile.ZipFile(file, "w") as target:
         for name in source.namelist():
             target.writestr(
@@ -93,6 +96,40 @@ def test_damaged_tapes(kind, tmp_path):
     for _ in range(TRIALS):
         (tmp_path / "t").write_bytes((damage_inside if kind == "xlsx" else damage)(data[kind], rng))
         outcomes.add(accounted_for(tmp_path / "t", rng.choice(deals)))
+    assert outcomes == {True, False}
+
+
+def overwritten(data, rng):
+    """Change bytes in place, which a binary format survives more often than a shift."""
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+    return bytes(data)
+
+
+@pytest.mark.parametrize("kind", ["odd cells", "strict", "xls", "xlsb", "ods", "index", "INT96"])
+def test_damaged_files_of_rarer_forms(kind, books, tmp_path):
+    odd = books.xlsx(
+        [[*row, "x", "y"] for row in books.rows],
+        {"F2": "0%", "F3": "0%", "B2": "0000", "H3": "yyyy-mm-dd"},
+        G2=' t="e"><v>#REF!</v>',
+        G3="><f>2*5</f><v/>",
+        H2=' t="str"><f>A1</f><v>a_x000D_b</v>',
+    )
+    frame = pandas.read_csv(io.BytesIO(head("clean.csv"))).drop(columns="id").rename_axis("id")
+    dated = frame.assign(maturity=pandas.Timestamp("2030-01-01"))
+    data = {
+        "odd cells": odd,
+        "strict": books.strict(odd),
+        "index": frame.to_parquet(),
+        "INT96": dated.to_parquet(use_deprecated_int96_timestamps=True, compression=None),
+    }.get(kind) or getattr(books, kind)()
+    harms = [damage_inside] * 3 + [overwritten] if data.startswith(b"PK") else [overwritten, damage]
+    rng, outcomes = random.Random(kind), set()
+    for _ in range(TRIALS):
+        (tmp_path / "t").write_bytes(rng.choice(harms)(data, rng))
+        terms = {"invalid_rows": rng.choice(["skip", "error"]), "cut_off": "2025-12-31"}
+        outcomes.add(accounted_for(tmp_path / "t", {"tape": terms}))
     assert outcomes == {True, False}
 
 

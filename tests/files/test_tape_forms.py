@@ -127,6 +127,7 @@ def test_the_messy_example_is_the_clean_one():
     tape = read_tape(EXAMPLES / "tape.csv", EXAMPLES / "deal.toml")
     assert loans(tape) == EXPECTED
     assert len(tape.pool) + tape.left_out()["rows"].sum() == 1001
+    assert tape.pool.to_frame().groupby("obligor")["pd"].nunique().max() == 1
     stated = tape.table.find("Current Balance")[0][1000]
     total = float(stated[:-2].replace(".", "").replace(",", "."))
     assert tape.pool.notional.sum() + tape.left_out()["notional"].sum() == pytest.approx(total)
@@ -204,10 +205,25 @@ def test_units_constants_and_look_ups():
     assert tape.notes == ("maturity takes its default of 4 in 1 row.",)
 
 
+def test_the_sba_deal_leaves_closed_loans_out_and_reads_any_flag():
+    frame = pandas.DataFrame(
+        {
+            "loanstatus": ["P I F", "PIF", "CHGOFF", "CANCLD", "CURR", "EXEMPT"],
+            "collateralind": [True] * 5 + [False],
+        }
+    ).assign(grossapproval=9, terminmonths=60, initialinterestrate=6, naicscode=722511)
+    tape = read_tape(frame.assign(projectstate="OH", businessage=""), EXAMPLES / "sba-7a.toml")
+    assert (tape.pool.id.tolist(), tape.pool.lgd.tolist()) == (["5", "6"], [0.45, 0.75])
+
+
 @pytest.mark.skipif("CLOLIB_REAL_TAPES" not in os.environ, reason="needs the real tapes")
 def test_the_sba_file_as_published_gives_the_prepared_loans():
     folder = Path(os.environ["CLOLIB_REAL_TAPES"])
-    tape = read_tape(folder / "sba_7a_as_published.csv", read_deal(EXAMPLES / "sba-7a.toml"))
+    path, deal = folder / "sba_7a_as_published.csv", read_deal(EXAMPLES / "sba-7a.toml")
+    status = pandas.read_csv(path)["LoanStatus"]
+    assert set(status[read_tape(path, deal).eligible]) == {"EXEMPT", "COMMIT"}
+    # The prepared loans include those that have since been repaid or charged off.
+    tape = read_tape(path, deal.replace(tape=deal.tape.replace(exclude={"LoanStatus": ["CANCLD"]})))
     prepared = read_tape(folder / "sba_7a_prepared.csv").pool
     assert (len(tape.pool), len(tape.ids)) == (921, 2000)
     for name in ("notional", "lgd", "pd", "rate", "sector", "region"):

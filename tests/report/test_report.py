@@ -93,7 +93,7 @@ def test_the_workbook_keeps_the_tapes_own_cells(tmp_path):
     header, *rows = openpyxl.load_workbook(tmp_path / "s.xlsx").active.values
     assert header == (*frame, "id", "selected (clolib)", "reason")
     assert [row[5:] for row in rows] == [
-        ("10.1", 5, "a\ufffd", datetime(2020, 2, 3), "1", 1, None),
+        ("10.1", 5, "a_x0007_", datetime(2020, 2, 3), "1", 1, None),
         ("10.10", 2.5, "b", datetime(2020, 2, 3), "2", 0, "pd is missing"),
     ]
 

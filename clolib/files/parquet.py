@@ -1,0 +1,50 @@
+"""A Parquet file as a DataFrame."""
+
+from typing import Any
+
+import pandas
+
+from clolib.errors import InputError
+from clolib.files.source import within
+
+
+def parquet_frame(data: bytes) -> pandas.DataFrame:
+    """Return the columns of a Parquet file. A named index that pandas saved is one of them."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    pa.array(pandas.PeriodIndex([], freq="D").array)  # teaches Arrow that a period is no count
+    try:
+        # In nanoseconds, the default for INT96, a date past the year 2262 wraps around.
+        file = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us")
+        within("rows", file.metadata.num_rows)
+        within("columns", file.metadata.num_columns)
+        within("cells", file.metadata.num_rows * file.metadata.num_columns)
+        groups = (file.metadata.row_group(k) for k in range(file.num_row_groups))
+        within("bytes unpacked", sum(group.total_byte_size for group in groups))
+        batches, size = [], 0
+        for batch in file.iter_batches(4096, use_threads=False):
+            batches.append(batch)
+            within("bytes unpacked", size := size + batch.nbytes)
+        table = pa.Table.from_batches(batches, file.schema_arrow)
+        table.validate(full=True)
+        frame = table.to_pandas(integer_object_nulls=True, ignore_metadata=True)
+        for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] not in (None, *frame.columns):
+                frame.index = _range_index(index, len(frame))
+        return frame
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"The file is not a Parquet file that can be read: {error}.") from None
+
+
+def _range_index(stored: dict[str, Any], rows: int) -> pandas.RangeIndex:
+    """Return an index of evenly spaced numbers, which pandas saves as metadata alone."""
+    index = pandas.RangeIndex(stored["start"], stored["stop"], stored["step"], name=stored["name"])
+    if len(index) != rows:
+        raise InputError(
+            f"The file's index {index.name!r} is for {len(index):,} rows, but it has {rows:,}. "
+            "Save the loans again with that index as a column."
+        )
+    return index
