@@ -1,21 +1,24 @@
 """The command ``clolib``. It parses, calls and prints."""
 
 import json
+import signal
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import clolib
-from clolib.errors import Infeasible, InputError, NoSelection
+from clolib.errors import Infeasible, InputError, NoSelection, brief
 from clolib.settings import DEFAULTS
+from clolib.signals import as_ctrl_c, held
+from clolib.streams import forgiving_streams
 
 if TYPE_CHECKING:
     from clolib.api import Outcome
 
-_EXIT_STATUS = {InputError: 2, Infeasible: 3, NoSelection: 4}
+_EXIT_STATUS = {InputError: 2, Infeasible: 3, NoSelection: 4, OSError: 2}
 _PATH = click.Path(path_type=Path)
-_REPORT = ("report.html", "selection.xlsx")
 _LINES = {
     "objective": "{objective_name}: {objective:.6g}",
     "uncapped_score": "uncapped score: {uncapped_score:.6g}",
@@ -31,15 +34,22 @@ _LINES = {
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        with forgiving_streams():
+            return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except (InputError, Infeasible, NoSelection) as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(next(code for kind, code in _EXIT_STATUS.items() if isinstance(error, kind)))
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+        with as_ctrl_c() as ctx.obj:
+            try:
+                return super().invoke(ctx)
+            except click.UsageError as error:
+                raise click.UsageError(brief(error.format_message()), error.ctx) from None
+            except tuple(_EXIT_STATUS) as error:
+                click.echo(f"Error: {error}", err=True)
+                ctx.exit(next(n for kind, n in _EXIT_STATUS.items() if isinstance(error, kind)))
+            except KeyboardInterrupt:
+                click.echo("Interrupted.", err=True)
+                ctx.exit(128 + (ctx.obj or [signal.SIGINT])[0])
 
 
 def _shared(command: Any) -> Any:
@@ -95,11 +105,11 @@ def main() -> None:
 def select(
     tape: Path, out: Path | None, report: bool, as_json: bool, notional_cap: str, **options: Any
 ) -> None:
-    """Choose loans from TAPE: a CSV, TSV, xlsx or Parquet file.
+    """Choose loans from TAPE: a CSV, TSV or Parquet file, or a workbook.
 
-    Ctrl-C stops the search and keeps the best selection so far.
+    Ctrl-C, SIGTERM or SIGHUP stops the search and keeps the best selection so far.
     """
-    from clolib.files.output import check_folder
+    from clolib.files.output import REPORT, check_folder
 
     if report and out is None:
         raise InputError("--report needs a folder to write to: add --out DIR.")
@@ -107,32 +117,38 @@ def select(
         cap = None if notional_cap.lower() in ("none", "off") else float(notional_cap)
     except ValueError:
         raise InputError(f"--notional-cap is a share or 'none', not {notional_cap!r}.") from None
-    names = ("summary.json", "selection.csv", *(_REPORT if report else ()))
+    names = ("summary.json", "selection.csv", *(REPORT if report else ()))
     if out is not None:
         check_folder(out, names, filter(None, [tape, options["deal"]]))
     outcome = clolib.select(tape, notional_cap=cap, progress=True, **options)
-    _show(outcome, as_json)
     if out is None:
+        _show(outcome, as_json)
         click.echo("To save the selection, add --out DIR.", err=True)
         return
-    if not (report and _wrote_report(outcome, out)):
-        outcome.save(out)
+    try:
+        with suppress(KeyboardInterrupt), held():
+            outcome.save(out)
+    finally:
+        _show(outcome, as_json)
+    # After Ctrl-C somebody is still waiting for the report. The other signals ask for an end.
+    wanted = report and set(click.get_current_context().obj) <= {signal.SIGINT}
+    if not (wanted and _wrote_report(outcome, out)):
         names = names[:2]
-        for name in _REPORT:
+        for name in REPORT:
             if (out / name).exists():
                 click.echo(f"Warning: {out / name} is not from this run.", err=True)
     click.echo(f"Wrote {', '.join(names)} to {out}", err=True)
 
 
 def _wrote_report(outcome: "Outcome", out: Path) -> bool:
-    try:
-        click.echo("Preparing the report. Ctrl-C skips its further runs.", err=True)
+    from clolib.files.output import REPORT, is_sealed
+
+    with suppress(KeyboardInterrupt):
+        click.echo("The selection is saved. Preparing the report: Ctrl-C cuts it short.", err=True)
         from clolib.report import write_report
 
         write_report(outcome, out)
-    except KeyboardInterrupt:  # the selection is still worth keeping
-        return False
-    return True
+    return all(is_sealed(out / name) for name in REPORT)
 
 
 @main.command()
@@ -197,4 +213,4 @@ def _show(outcome: "Outcome", as_json: bool) -> None:
     broken = summary["violations"]
     click.echo("feasible: no. These do not hold:" if broken else "feasible: yes")
     for rule in broken[:20] + [f"and {len(broken) - 20:,} more"] * (len(broken) > 20):
-        click.echo(f"  {rule}")
+        click.echo(f"  {brief(rule)}")

@@ -2,26 +2,44 @@
 
 import ast
 import inspect
+import json
+import os
 import textwrap
 from base64 import b64encode
 from html import escape
 from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
+
+from clolib.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 170
+#: In a chapter's kernel, this variable pairs the run's folder with the one where its files gather.
+STAGING = "CLOLIB_STAGING"
 _folder: Path | None = None
+
+
+def staged(folder: str | Path) -> Path:
+    """Return where the files for `folder` go now. ``clolib run`` moves them there at its end."""
+    path = str(Path(folder).resolve())
+    return Path(json.loads(os.environ.get(STAGING, "{}")).get(path, path))
 
 
 def save_outputs(folder: str | Path | None) -> None:
     """From now on, also save each named table and figure in `folder`. None or "" stops that."""
     global _folder
-    _folder = Path(folder).resolve() if folder else None
-    if _folder is not None:
-        _folder.mkdir(parents=True, exist_ok=True)
+    _folder = staged(folder) if folder else None
+    try:
+        if _folder is not None:
+            _folder.mkdir(parents=True, exist_ok=True)
+            TemporaryFile(dir=_folder).close()
+    except OSError as error:
+        _folder = None
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
 def output_path(name: str | None) -> Path | None:

@@ -14,7 +14,9 @@ from clolib.experiments.grid import run_grid
 from clolib.experiments.records import RunRecord, SimulationRecord
 from clolib.experiments.runs import Run, Simulation
 from clolib.files.examples import book_folder
+from clolib.files.output import check_folder
 from clolib.problem import Evaluation
+from clolib.signals import held
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +109,23 @@ class Store:
                 f"The book has no record {key}, for {task.parameters()} ({len(missing)} missing "
                 "in all). `make results` solves them."
             )
+        if missing and self.target is not None:
+            check_folder(self.target, missing)
         names, costs = list(missing), [_cost(task) for task, _ in missing.values()]
         jobs = [job for _, job in missing.values()]
         for k, record in run_grid(jobs, costs, self.jobs, self.scheduler, sum(costs) > 10):
             if self.target is not None:
-                records.write_record(self.target / names[k], record)
+                _keep(self.target / names[k], record)
             self._known[names[k]] = record, False
         return [live.get(position) or self._known[key] for position, key in enumerate(keys)]
+
+
+def _keep(path: Path, record: Any) -> None:
+    try:
+        with held():
+            records.write_record(path, record)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def _cost(task: Run | Simulation) -> float:

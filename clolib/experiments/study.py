@@ -8,12 +8,15 @@ from typing import Any
 import pandas
 
 from clolib.deal import Deal, Limit
+from clolib.display.output import staged
 from clolib.errors import InputError, suggest
 from clolib.experiments.parameters import OBJECTIVES, SIZES, Solving
 from clolib.experiments.results import results_table
 from clolib.experiments.runs import Run
 from clolib.experiments.store import RunOutcome, Store
 from clolib.files import read_deal, read_tape
+from clolib.files.idle import idle_limits
+from clolib.files.output import check_folder, write_files
 from clolib.methods import METHODS, default_clusters
 
 
@@ -56,13 +59,15 @@ class Study:
             raise InputError(
                 f"The results would overwrite the tape, {saved}. Choose another `out`."
             )
+        if given.out:
+            check_folder(given.out, ["results.csv"])
         terms = read_deal(given.deal)
         tape = read_tape(given.tape, terms) if given.tape else None
         self.tape = tape.pool if tape else None
-        self.notes = tape.notes if tape else ()
         self.deal = Deal(**{key: getattr(terms, key) for key in terms.model_fields_set - {"tape"}})
         if given.min_share is not None:
             self.deal = self.deal.replace(min_share=given.min_share)
+        self.notes = (*tape.notes, *idle_limits(tape, self.deal)) if tape else ()
         named = "objective" in self.deal.model_fields_set
         self.objectives = given.objectives or ((self.deal.objective,) if named else OBJECTIVES)
         self.loans = given.loans if self.tape is None else (len(self.tape),)
@@ -133,9 +138,9 @@ class Study:
         outcomes = self.store.solve(self.runs() if runs is None else runs)
         self._solved |= {outcome.run: outcome for outcome in outcomes}
         if self.given.out:
-            Path(self.given.out).mkdir(parents=True, exist_ok=True)
             everything = results_table(self._solved.values()).drop(columns="outcome")
-            everything.to_csv(Path(self.given.out) / "results.csv", index=False)
+            text = everything.to_csv(index=False)
+            write_files(staged(self.given.out), {"results.csv": text.encode()})
         return results_table(outcomes)
 
 

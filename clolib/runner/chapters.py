@@ -1,11 +1,15 @@
 """Running a chapter through papermill."""
 
 import ast
+import builtins
+import json
 import os
 import re
 import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 
 import nbformat
@@ -14,17 +18,24 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
+from clolib.display.output import STAGING
 from clolib.errors import Infeasible, InputError, NoSelection, suggest
 from clolib.experiments.parameters import CHAPTERS
+from clolib.files.output import check_folder
+from clolib.runner.folder import replace_run
 from clolib.runner.notebooks import export, pages, settle
 from clolib.runner.page import to_html
+from clolib.signals import held
+
+_SOCKET_FOLDER = 60  # bytes; a socket's whole path may have little more than 100
 
 
 def run_chapter(name: str, parameters: dict[str, str], out: Path | None = None) -> Path:
     """Run a chapter with other parameters, and return the folder that holds what it left.
 
     That is `out`, by default ``runs/NAME``. It holds ``NAME.ipynb``, ``NAME.html``, the tables and
-    figures and, from a chapter that solves, ``results.csv`` and the new records.
+    figures and, from a chapter that solves, ``results.csv`` and the new records. The records are
+    kept as they are solved. All else takes the place of the last run's files at the end.
     """
     if name not in CHAPTERS:
         raise InputError(f"No chapter called {name!r} takes parameters. {suggest(name, CHAPTERS)}")
@@ -33,12 +44,19 @@ def run_chapter(name: str, parameters: dict[str, str], out: Path | None = None) 
     if named and out and Path(named).resolve() != Path(out).resolve():
         raise InputError(f"Two output folders are given: {named!r} and {str(out)!r}.")
     folder = Path(out or named or Path("runs", name))
+    inputs = [Path(given[key]) for key in ("tape", "deal") if given.get(key)]
+    check_folder(folder, [f"{name}.ipynb", f"{name}.html", "results.csv"], inputs)
     values = given | {"out": str(folder.resolve())}
     notebook = export(pages()[name])
     CHAPTERS[name](**defaults(notebook) | values)  # a bad value is refused before a kernel starts
-    notebook = execute(notebook, values)
-    nbformat.write(notebook, folder / f"{name}.ipynb")
-    (folder / f"{name}.html").write_text(to_html(notebook, name, given), encoding="utf-8")
+    with TemporaryDirectory() as staging:
+        notebook = execute(notebook, values, None, {STAGING: json.dumps({values["out"]: staging})})
+        with suppress(KeyboardInterrupt), held():  # the work is done, and must not be lost
+            files = {path.name: path.read_bytes() for path in Path(staging).iterdir()}
+            files[f"{name}.ipynb"] = f"{nbformat.writes(notebook)}\n".encode(errors="replace")
+            files[f"{name}.html"] = to_html(notebook, name, given).encode(errors="replace")
+            for path in replace_run(folder, files, inputs):
+                print(f"Warning: {path} is not from this run.", file=sys.stderr)
     return folder
 
 
@@ -69,17 +87,23 @@ def defaults(notebook: NotebookNode) -> dict[str, Any]:
 
 
 def execute(
-    notebook: NotebookNode, parameters: dict[str, Any], cwd: Path | None = None
+    notebook: NotebookNode,
+    parameters: dict[str, Any],
+    cwd: Path | None = None,
+    environment: Mapping[str, str] | None = None,
 ) -> NotebookNode:
     """Run a notebook in this interpreter. An error of the library's is raised here as it is."""
-    with TemporaryDirectory() as sockets:
+    with _socket_folder() as sockets:
 
         class Kernel(AsyncKernelManager):
             def __init__(self, **options: Any) -> None:
-                if os.name == "posix":  # no port is opened
+                if sockets is not None:  # no port is opened
                     options |= {"transport": "ipc", "ip": str(Path(sockets, "kernel"))}
                 # With no installed kernel in sight, Jupyter falls back on the running Python.
                 super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                await super().start_kernel(**options, env={**os.environ, **(environment or {})})
 
         try:
             done = papermill.execute_notebook(
@@ -94,10 +118,23 @@ def execute(
                 kernel_manager_class=Kernel,
             )
         except papermill.PapermillExecutionError as error:
-            for kind in (InputError, Infeasible, NoSelection, OSError, KeyboardInterrupt):
+            for kind in (InputError, Infeasible, NoSelection, KeyboardInterrupt):
                 if error.ename == kind.__name__:
                     raise kind(error.evalue) from None
+            if issubclass(getattr(builtins, error.ename, Exception), OSError):
+                raise OSError(error.evalue) from None
             raise
     if any(cell.metadata.papermill.status != "completed" for cell in done.cells):
         raise KeyboardInterrupt  # papermill swallows it
     return settle(done)
+
+
+@contextmanager
+def _socket_folder() -> Iterator[str | None]:
+    """Yield a private folder whose path is short enough for a socket, if the system has one."""
+    for parent in (gettempdir(), "/tmp", "/var/tmp") if os.name == "posix" else ():
+        if len(os.fsencode(parent)) <= _SOCKET_FOLDER and os.access(parent, os.W_OK | os.X_OK):
+            with TemporaryDirectory(dir=parent) as folder:
+                yield folder
+            return
+    yield None
