@@ -125,7 +125,7 @@ def test_damaged_files_of_rarer_forms(kind, books, tmp_path):
         "INT96": dated.to_parquet(use_deprecated_int96_timestamps=True, compression=None),
     }.get(kind) or getattr(books, kind)()
     harms = [damage_inside] * 3 + [overwritten] if data.startswith(b"PK") else [overwritten, damage]
-    rng, outcomes = random.Random(kind), set()
+    rng, outcomes = random.Random(1), set()
     for _ in range(TRIALS):
         (tmp_path / "t").write_bytes(rng.choice(harms)(data, rng))
         terms = {"invalid_rows": rng.choice(["skip", "error"]), "cut_off": "2025-12-31"}
