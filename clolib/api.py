@@ -13,7 +13,7 @@ import pandas
 
 from clolib.arrays import Flags
 from clolib.cautions import cautions
-from clolib.errors import Infeasible, brief
+from clolib.errors import Infeasible, brief, wrong_type
 from clolib.files.deal_file import DealSource, read_deal
 from clolib.files.idle import idle_limits, percentages
 from clolib.files.output import check_folder, outdated_report, write_files
@@ -187,6 +187,8 @@ def select(
     >>> outcome.status, outcome.feasible, round(outcome.notional_share, 2)
     ('optimal', True, 0.6)
     """
+    if not (isinstance(method, str) or callable(method)):
+        raise wrong_type(method, "A method is a name or a function")
     read, problem = _prepare(tape, deal, objective, finite)
     settings: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "clusters": clusters}
     settings |= {"gap": gap, "nodes": nodes, "notional_cap": notional_cap}

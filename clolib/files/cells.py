@@ -157,6 +157,8 @@ def as_text(value: Any) -> str:
     if isinstance(value, Real | Decimal):
         number: Any = value
         return Typed(int(number) if -1e19 < number < 1e19 and number % 1 == 0 else number)
+    if isinstance(value, datetime) and not 1 <= value.year <= 9999:  # pandas goes further
+        return Typed(f"{value.year}-{value.month:02}-{value.day:02}")
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
     return Typed(value.isoformat()) if hasattr(value, "isoformat") else as_text(str(value))

@@ -76,7 +76,7 @@ class Doubts:
     def unit(self, values: Floats) -> None:
         """Refuse a column that the deal file gives no unit, if it seems to be in another."""
         name, units, header = self.name, units_of(self.name), self.spec.column or self.name
-        usable = self.live & np.isfinite(values) & (values > 0)
+        usable = self.live & np.isfinite(values) & (values > 1e-100)
         own, plain = usable & self.numerals.own_unit, usable & ~self.numerals.own_unit
         if not units or not plain.any() or not (name in USUAL or own.any()):
             return
@@ -109,10 +109,13 @@ class Doubts:
             unit = likeliest_unit(name, median, without=standard)
         other = list(units)[1] if unit == standard else standard
         as_unit, as_other = (shown(name, NAMED[u].standard(values[rows][0])) for u in (unit, other))
+        otherwise = (
+            "leave it invalid" if odd.any() and name != "maturity" else f"read it as {as_other}"
+        )
         raise InputError(
             f"{self._example(rows)}, and may be in {other if unit == standard else unit}. Under "
             f"[tape.columns], set {self.spec.entry(name, unit=unit)} to read it as {as_unit}, "
-            f'or unit = "{other}" to read it as {as_other}.'
+            f'or unit = "{other}" to {otherwise}.'
         )
 
     def _example(self, rows: Flags) -> str:

@@ -20,7 +20,8 @@ _GAP = "[ \xa0\u2009\u202f]"
 _GROUPING = "[ \xa0\u2009\u202f'’]"
 #: A number such as 1,234 or 1.234, whose mark may be either decimal or thousands.
 TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
-_LOOKS_LIKE_DATE = r"\d{1,4}[-/. ]+(\d{1,2}|\pL{3,9})[-/. ]+\d{2,4}([T ].*)?|\pL{3,9} \d+,? \d{4}"
+_LOOKS_LIKE_DATE = r"\d{1,9}[-/. ]+(\d{1,2}|\pL{3,9})[-/. ]+\d{2,4}([T ].*)?|\pL{3,9} \d+,? \d{4}"
+_LOOKS_LIKE_DATE += r"|\pL{3,9}[- ]\d{2,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"  # a month
 _DATES = [order.replace(" ", s) for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y") for s in "-/."]
 _DATES += ["%Y%m%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"]
 

@@ -11,6 +11,7 @@ from clolib.files.source import within
 def parquet_frame(data: bytes) -> pandas.DataFrame:
     """Return the columns of a Parquet file. A named index that pandas saved is one of them."""
     import pyarrow as pa
+    import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
     pa.array(pandas.PeriodIndex([], freq="D").array)  # teaches Arrow that a period is no count
@@ -28,7 +29,12 @@ def parquet_frame(data: bytes) -> pandas.DataFrame:
             within("bytes unpacked", size := size + batch.nbytes)
         table = pa.Table.from_batches(batches, file.schema_arrow)
         table.validate(full=True)
-        frame = table.to_pandas(integer_object_nulls=True, ignore_metadata=True)
+        for k, column in enumerate(table.schema):  # a zone can push a far time past Python's last
+            if pa.types.is_timestamp(column.type) and column.type.tz:
+                table = table.set_column(k, column.name, pc.local_timestamp(table[k]))
+        frame = table.to_pandas(
+            integer_object_nulls=True, date_as_object=False, ignore_metadata=True
+        )
         for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
             if isinstance(index, dict) and index["name"] not in (None, *frame.columns):
                 frame.index = _range_index(index, len(frame))

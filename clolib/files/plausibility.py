@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas
 
-from clolib.arrays import Indices
+from clolib.arrays import Flags, Indices
 from clolib.deal import Deal
 from clolib.errors import listed
 from clolib.files.cells import loosely
@@ -17,11 +17,11 @@ from clolib.files.units import NAMED, USUAL, likeliest_unit, shown, strays, unit
 from clolib.pool import Pool
 
 
-def implausible(name: str, spec: Column, reading: Reading, kept: Indices, rows: Indices) -> str:
-    """Return a note on a column whose eligible loans come out unusual, or an empty string."""
+def implausible(name: str, spec: Column, reading: Reading, live: Flags, rows: Indices) -> str:
+    """Return a note on a column whose rows `live` come out unusual, or an empty string."""
     if name not in USUAL:
         return ""
-    kept = kept[reading.values[kept] > 0]
+    kept = np.flatnonzero(live & (reading.values > 0))
     values, (low, _, high) = reading.values[kept], USUAL[name]
     if not len(kept):
         return ""
@@ -29,7 +29,8 @@ def implausible(name: str, spec: Column, reading: Reading, kept: Indices, rows: 
     # Years that are taken for months pass for short loans, and fractions for small percentages.
     low = 0.75 if spec.unit == "months" else low
     divided = spec.unit == "percent" and 100 * values.max() <= high and _is_bare(reading)
-    odd = np.zeros(len(kept), dtype=bool) if name != "maturity" else strays(values, values > 40)
+    # A share far above the rest is an invalid row. A long term may be valid, and needs a note.
+    odd = strays(values, values > 40) & (values <= 100) & (name == "maturity")
     if low <= median <= high and not divided:
         if not odd.any():
             return ""

@@ -102,7 +102,13 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     ids = readings["id"].values if "id" in readings else ids
     sources = {name: reading.cells for name, reading in readings.items()}
     used |= dict(zip(["obligor"], table.find("obligor"), strict=False)) | sources
-    judge_rows(table, terms, readings, ids, reasons, used, notes)
+    specs = {name: terms.columns.get(name, Column()) for name in readings}
+    odd = [implausible(n, specs[n], readings[n], reasons == "", table.rows) for n in readings]
+    try:
+        judge_rows(table, terms, readings, ids, reasons, used, notes)
+    except InputError as error:  # a wrong unit may be why the rows are invalid
+        raise InputError("\n".join([str(error), *filter(None, odd)])) from None
+    notes += filter(None, odd)
 
     notional = readings["notional"].values
     notional = np.where((reasons != TOTALS) & (np.abs(notional) < 1e100), notional, np.nan)
@@ -129,10 +135,7 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     standard = {name: columns.pop(name) for name in STANDARD}
     pool = Pool(**standard, id=ids[kept], columns=columns)
     notes += second_looks(pool, deal, numbered="id" not in readings)
-    for name, reading in readings.items():
-        spec = terms.columns.get(name, Column())
-        notes += [_default_note(name, spec, reading, reasons == "")]
-        notes += [implausible(name, spec, reading, kept, table.rows)]
+    notes += [_default_note(n, specs[n], readings[n], reasons == "") for n in readings]
     said = (*(brief(note) for note in dict.fromkeys(notes) if note), *left_out)
     if isinstance(source, pandas.DataFrame):
         return Tape(pool, ids, reasons, notional, said, table, None, sources, source.index)

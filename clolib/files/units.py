@@ -72,7 +72,7 @@ def likeliest_unit(name: str, median: float, without: str | None = None) -> str:
     def oddity(unit: str) -> tuple[bool, float]:
         value = units[unit].standard(median)
         # 360 is more often a mortgage's months than a year's days.
-        distance = abs(np.log(value) - np.log(typical)) + (unit == "days")
+        distance = abs(np.log(max(value, 1e-300)) - np.log(typical)) + (unit == "days")
         return not low <= value <= high, distance
 
     return min((unit for unit in units if unit != without), key=oddity)

@@ -160,6 +160,17 @@ def test_a_far_date_does_not_wrap_around(kind, options, read):
     assert tape.table.find("maturity")[0].strings().tolist() == [f"{d:%Y-%m-%d}" for d in days]
 
 
+@pytest.mark.parametrize(
+    "kind", [pa.timestamp("ms", "Asia/Tokyo"), pa.timestamp("ms"), pa.date64()]
+)
+def test_a_date_past_the_year_9999_is_one_invalid_row(kind, read):
+    days = pa.array([21_914 * 86_400_000, 2_932_897 * 86_400_000]).cast(kind)
+    table = pa.Table.from_pandas(draw_pool(2).to_frame().drop(columns="maturity"))
+    terms = SKIP["tape"] | {"cut_off": "2025-12-31"}
+    tape = read(parquet(table.append_column("maturity", days)), {"tape": terms})
+    assert (tape.pool.maturity.tolist(), tape.eligible.tolist()) == ([4], [True, False])
+
+
 def test_periods_and_binary_ids_keep_their_meaning(read):
     due = pandas.PeriodIndex(["2029-12-31"] * 2, freq="D")
     frame = draw_pool(2).to_frame().assign(id=[b"\xfe", b"\xff"], maturity=due)
