@@ -28,11 +28,12 @@ notebooks: .venv/ready  # every chapter, in _build/notebooks
 results: .venv/ready  # solve every recorded run again
 	$(BIN)/python -m clolib.runner results
 
-bench: .venv/ready  # measure again what the book's page on speed shows
+bench: .venv/ready  # measure again what the book's page on speed shows, and fail on a missed target
 	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/gaps.py
 	$(BIN)/python benchmarks/losses.py
 	$(BIN)/python benchmarks/tape.py
+	$(BIN)/python benchmarks/targets.py
 
 clean:
 	rm -rf _build

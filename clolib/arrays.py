@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the library passes around."""
+"""Names for the kinds of array that the library passes around, and two sums on them."""
 
 from typing import Any, TypeAlias
 
@@ -15,3 +15,16 @@ Numbers: TypeAlias = Any
 def subsets(count: int) -> Flags:
     """Return every subset of so many things, one a row, with the empty one first."""
     return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
+
+
+def shortfall(losses: Floats, weights: Floats, tail: float) -> Floats:
+    """Return the mean of the worst `tail` of some weighted losses, along their last axis.
+
+    Examples
+    --------
+    >>> print(shortfall(np.array([0.0, 1.0, 0.5]), np.array([0.7, 0.1, 0.2]), tail=0.2))
+    0.75
+    """
+    order = np.argsort(-losses, axis=-1)
+    counted = np.diff(np.minimum(np.cumsum(weights[order], axis=-1), tail), prepend=0)
+    return np.sum(counted * np.take_along_axis(losses, order, axis=-1), axis=-1) / tail

@@ -13,6 +13,8 @@ PD_FLOOR = 0.0003
 IRB_PD_FLOOR = 0.0005
 #: The least that SEC-IRBA's supervisory parameter p can be.
 P_FLOOR = 0.3
+#: A pool with at least this effective number of obligors is granular. Round-off is forgiven.
+GRANULAR = 25 - 1e-9
 
 #: A to E of the supervisory parameter for wholesale pools, by (senior, 25 or more obligors).
 #: From transcriptions of the Basel Framework, chapter CRE44.
@@ -86,25 +88,37 @@ class SecIrba:
         Whether the deal is simple, transparent and comparable.
     """
 
-    obligors: float
-    lgd: float
+    obligors: Numbers
+    lgd: Numbers
     legal_maturity: float
     stc: bool = False
 
     def p(self, pool_capital: Numbers, senior: bool) -> Numbers:
         """Return the supervisory parameter p."""
-        a, b, c, d, e = _SUPERVISORY[senior, bool(self.obligors >= 25 - 1e-9)]
+        granular = bool(self.obligors >= GRANULAR)
+        return np.maximum(P_FLOOR, self.unfloored_p(pool_capital, senior, granular))
+
+    def unfloored_p(self, pool_capital: Numbers, senior: bool, granular: bool) -> Numbers:
+        """Return p before its floor, from one row of the table. It is linear in K, LGD and 1/N."""
+        a, b, c, d, e = _SUPERVISORY[senior, granular]
         maturity = np.clip(1 + 0.8 * (self.legal_maturity - 1), 1, 5)
         total = a + b / self.obligors + c * pool_capital + d * self.lgd + e * maturity
-        return np.maximum(P_FLOOR, total / 2 if self.stc else total)
+        return total / 2 if self.stc else total
 
     def tranche_capital(
         self, pool_capital: Numbers, attachment: float, detachment: float
     ) -> Numbers:
         """Return a tranche's capital per unit of its notional, with the risk-weight floor."""
-        senior = detachment == 1
-        charge = tranche_capital(pool_capital, attachment, detachment, self.p(pool_capital, senior))
-        return np.maximum(charge, (0.10 if senior and self.stc else 0.15) / 12.5)
+        p = self.p(pool_capital, senior=detachment == 1)
+        return floored_capital(pool_capital, attachment, detachment, p, self.stc)
+
+
+def floored_capital(
+    pool_capital: Numbers, low: float, high: float, p: Numbers, stc: bool
+) -> Numbers:
+    """Return `tranche_capital` with the floor on the risk weight: 15%, or 10% for an STC senior."""
+    least = 0.10 if high == 1 and stc else 0.15
+    return np.maximum(tranche_capital(pool_capital, low, high, p), least / 12.5)
 
 
 def released_capital(

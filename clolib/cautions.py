@@ -6,7 +6,7 @@ from clolib.arrays import Flags
 from clolib.loss import FinitePool
 from clolib.problem import Evaluation, Problem
 
-#: A selection is long above this WAM in years, and lumpy below this effective number of loans.
+#: A selection is long above this WAM in years, and lumpy below this effective number of borrowers.
 LONG, LUMPY = 7.5, 400
 
 
@@ -19,7 +19,7 @@ def cautions(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[
             deal.exposure == "full"
         ),
         'capital keeps rising with maturity, which Basel caps at 5 (see capital = "sec-irba")': (
-            problem.rule.longest > LONG
+            problem.rule.most_maturity > LONG
         ),
     }
     if evaluation.wam > LONG and any(conventions.values()):
@@ -40,17 +40,15 @@ def cautions(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[
             "where it no longer tells selections apart. Selections are ranked by the uncapped "
             "score. Consider other attachments."
         )
-    if (loans := 1 / (shares @ shares)) < LUMPY and not isinstance(problem.loss, FinitePool):
+    if (count := 1 / pool.concentration(shares)) < LUMPY and not isinstance(
+        problem.loss, FinitePool
+    ):
         found.append(
-            f"The selection is lumpy: it is as diversified as {loans:.0f} equal loans, and its "
-            f"largest is {shares.max():.1%}. The large-pool limit understates the loss of a senior "
-            "tranche. clolib evaluate --finite scores the finite pool."
+            f"The selection is lumpy: it is as diversified as {count:.0f} equal borrowers, and its "
+            f"largest is {np.bincount(pool.obligors, shares).max():.1%}. The large-pool limit "
+            "understates the loss of a senior tranche. --finite scores the finite pool, or selects "
+            "for it."
         )
-    named = pool.columns.get("obligor")
-    if named is not None and isinstance(problem.loss, FinitePool):
-        names = [name for name in named[shares > 0] if name != ""]
-        if len(set(names)) < len(names):
-            found.append("Some obligors have several loans, which the model lets default apart.")
     floor = problem.rule.pd_floor
     if floored := np.count_nonzero(pool.pd < floor):
         found.append(

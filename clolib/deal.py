@@ -1,6 +1,7 @@
 """The terms of a deal. The names are those of the deal file, and the defaults the paper's."""
 
 from itertools import pairwise
+from math import inf
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,8 +9,10 @@ from pydantic import Field, model_validator
 from clolib.life import Repayment
 from clolib.limits import Limit, MustInclude
 from clolib.objectives import CapitalCost, Objective, Rating
+from clolib.pool import Pool
 from clolib.rows import Constraint
 from clolib.rules import RuleName
+from clolib.schedule import Schedule
 from clolib.structure import Structure
 from clolib.terms import Id, Number, Share, Terms, Whole
 
@@ -61,7 +64,15 @@ class Deal(Terms):
         Speed of prepayment; 1 is 100% PSA as Appendix C has it, a continuous intensity that rises
         to 6%. That prepays 5.82% of the balance a year, where the standard's curve prepays 6%.
     repayment
-        ``"junior-first"``, as in Appendix C, or ``"senior-first"``.
+        ``"junior-first"``, as in Appendix C, ``"senior-first"`` or ``"pro-rata"``.
+    cpr
+        A constant annual prepayment rate, such as 0.08, in place of `psa`.
+    life
+        Whether the pool repays as ``"one-loan"`` at its average term and rate, as in the paper, or
+        ``"loan-by-loan"``, by the columns ``amortisation`` and ``age``.
+    horizon
+        The years after which the protection ends. Later defaults are not the tranches', and their
+        lives stop there. Capital is computed as if there were no horizon.
     capital
         ``"paper"``, ``"sec-irba"`` or ``"sec-irba-stc"``.
     must_include
@@ -86,7 +97,10 @@ class Deal(Terms):
     sold: Annotated[Whole, Field(ge=1)] | None = None
     exposure: Literal["full", "amortising"] = "full"
     psa: Annotated[Number, Field(ge=0, le=50)] = 1.0
+    cpr: Annotated[Number, Field(ge=0, le=0.95)] | None = None
+    life: Literal["one-loan", "loan-by-loan"] = "one-loan"
     repayment: Repayment = "junior-first"
+    horizon: Annotated[Number, Field(gt=0, le=100)] | None = None
     capital: RuleName = "paper"
     must_include: tuple[Id, ...] = ()
     rating_a: Annotated[Number, Field(gt=0, le=1e9)] = 300.0
@@ -97,11 +111,13 @@ class Deal(Terms):
     limit: tuple[Limit, ...] = ()
 
     @model_validator(mode="after")
-    def _tranches_exist(self) -> Self:
+    def _fits_together(self) -> Self:
         if any(low >= high for low, high in self.tranches):
             raise ValueError(f"attachments must rise, but are {list(self.attachments or ())}.")
         if self.sold is not None and self.sold > len(self.tranches):
             raise ValueError(f"sold is {self.sold}, but there are {len(self.tranches)} tranches.")
+        if self.cpr is not None and self.psa != 1:
+            raise ValueError("`cpr` stands in for `psa`. Give only one of them.")
         return self
 
     @property
@@ -116,9 +132,15 @@ class Deal(Terms):
         """The attachment and detachment of the tranche sold."""
         return self.tranches[-1 if self.sold is None else self.sold - 1]
 
-    def structure(self) -> Structure:
-        """Return the tranches and their order of repayment, as a part of a problem."""
-        return Structure(self.tranches, self.tranche_sold, self.psa, self.repayment)
+    def structure(self, pool: Pool) -> Structure:
+        """Return the tranches and how they are repaid, as a part of a problem."""
+        psa, cpr = (self.psa, 0.0) if self.cpr is None else (0.0, self.cpr)
+        horizon, schedule = self.horizon or inf, None
+        if self.life == "loan-by-loan":
+            schedule = Schedule(pool, psa, cpr, horizon, strict=True)
+        return Structure(
+            self.tranches, self.tranche_sold, psa, self.repayment, cpr, horizon, schedule
+        )
 
     def constraints(self) -> list[Constraint]:
         """Return a constraint for each bound of each limit, and one for `must_include`."""

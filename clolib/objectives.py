@@ -1,13 +1,19 @@
 """The two objectives of Section 5, and what any other must offer."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from clolib.arrays import Floats, Numbers
 from clolib.bounds import NoBound, stands_by
+from clolib.errors import InputError, suggest
 
+#: The averages that every problem has, and the figures that are no averages.
+AVERAGES = ("pool_capital", "wam", "wac")
+OF_TRANCHE = ("tranche_el", "tranche_es", "tranche_wal", "released")
 #: A release of capital no larger than this is round-off, and counts as none.
 NO_RELEASE = 1e-12
 
@@ -25,6 +31,10 @@ class Figures:
         The capital that the sale frees, per unit of the selected notional: ΔK of eq. 11.
     pool_capital, wam, wac
         Of the selection (eqs. 8 and 12).
+    tranche_es
+        The expected shortfall of the tranche sold, if the objective sets a `tail`.
+    averages
+        By its name, the average of each column of the tape that the objective's `averages` lists.
     """
 
     tranche_el: Numbers
@@ -34,18 +44,56 @@ class Figures:
     pool_capital: Numbers
     wam: Numbers
     wac: Numbers
+    tranche_es: Numbers = None
+    averages: Mapping[str, Numbers] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, tranche_size: float, values: Mapping[str, Numbers]) -> "Figures":
+        """Return the figures that `values` gives by name. Any that it lacks are None."""
+        columns = dict(values)
+        named = {name: columns.pop(name, None) for name in (*AVERAGES, *OF_TRANCHE)}
+        return cls(tranche_size=tranche_size, averages=columns, **named)
 
 
 class Objective(ABC):
-    """Something to minimise. It must rise with the tranche's expected loss."""
+    """Something to minimise. It must not fall as the tranche's expected loss rises.
+
+    A subclass writes `score`. With `directions` as well, the certified method proves its result.
+
+    Attributes
+    ----------
+    averages
+        The averages that the score depends on: any of ``pool_capital``, ``wam`` and ``wac``, and
+        any column of the tape. Programs 3 and 4 search over targets for them.
+    tail
+        If the score uses the tranche's expected shortfall, the share of worst outcomes over which
+        that is the mean loss, such as 0.01.
+    directions
+        For every figure that the score uses, by name, 1 if the score never falls as the figure
+        rises, and -1 if it never rises. A subclass that changes `score` must state them again.
+    needs_release
+        Whether a selection that releases no capital is infeasible.
+
+    Examples
+    --------
+    >>> from clolib import Problem, draw_pool, solve
+    >>> class SafeAndShort(Objective):
+    ...     directions = {"tranche_el": 1, "tranche_wal": 1}
+    ...     def score(self, figures):
+    ...         return 1000 * figures.tranche_el + figures.tranche_wal
+    >>> solve(Problem(draw_pool(loans=500), objective=SafeAndShort())).status
+    'optimal'
+    """
 
     name = "custom"
-    #: Whether a selection that releases no capital is infeasible.
     needs_release = False
+    averages: tuple[str, ...] = AVERAGES
+    tail: float | None = None
+    directions: Any = None
     #: Whether `report` holds the score within limits, so that results give the score as well.
     capped = False
-    #: The averages that the score depends on. Programs 3 and 4 search over targets for them.
-    averages: tuple[str, ...] = ("pool_capital", "wam", "wac")
+    #: The methods from which the score is computed. A subclass that changes one inherits no bound.
+    formulas: tuple[str, ...] = ("score",)
 
     @abstractmethod
     def score(self, figures: Figures) -> Numbers:
@@ -59,13 +107,38 @@ class Objective(ABC):
         """Return what a difference from `score` is divided by to give a relative gap."""
         return max(abs(score), 1e-12)
 
+    def stated_directions(self) -> dict[str, int]:
+        """Return the `directions` that are not 0, or raise `NoBound` if there are none to trust."""
+        if self.directions is None or not stands_by(self, "directions", *self.formulas):
+            raise NoBound(
+                f"the objective {self.name!r} does not state the `directions` in which its score "
+                "moves with each figure."
+            )
+        known = [*OF_TRANCHE, *AVERAGES, *self.averages]
+        for name, way in self.directions.items():
+            if name not in known or way not in (-1, 0, 1):
+                raise InputError(
+                    f"The `directions` of the objective {self.name!r} take 1 or -1 for a figure "
+                    f"or a column in its `averages`, not {name!r}: {way!r}. {suggest(name, known)}"
+                )
+            if name == "tranche_es" and self.tail is None:
+                raise InputError(f"The objective {self.name!r} needs a `tail` for `tranche_es`.")
+        if min(self.directions.get(name, 0) for name in ("tranche_el", "tranche_es")) < 0:
+            raise NoBound(f"the objective {self.name!r} falls as the tranche's loss rises.")
+        return {name: way for name, way in self.directions.items() if way}
+
+    @property
+    def has_formula(self) -> bool:
+        """Whether `least` and `needed` apply. They do better than the directions alone."""
+        return False
+
     def least(self, corners: Figures, longest: float) -> float:
         """Return a lower bound on the score over a box.
 
         `corners` holds, at each corner of the box, planes that lie below the EL and above the
         WAL and the release. The WAL is nowhere above `longest`.
         """
-        raise NoBound(f"the objective {self.name!r} gives none for its formula and coefficients.")
+        raise NotImplementedError
 
     def needed(self, corners: Figures, target: float) -> Floats:
         """Return the EL at each corner at which `least` would reach `target`."""
@@ -80,6 +153,14 @@ class Rating(Objective):
     b: float = 0.5
     name, capped = "rating", True
     averages = ("wam", "wac")
+
+    @property
+    def directions(self) -> dict[str, int]:
+        return {"tranche_el": np.sign(self.a), "tranche_wal": -1 if self.b >= 0 else 1}
+
+    @property
+    def has_formula(self) -> bool:
+        return self.b >= 0 < self.a and stands_by(self, "least", *self.formulas)
 
     def score(self, figures: Figures) -> Numbers:
         loss = np.maximum(figures.tranche_el, 0)
@@ -101,8 +182,6 @@ class Rating(Objective):
         With the logarithm replaced by its tangent, the score is concave where that plane is
         positive and linear elsewhere, so it is least at one of those points.
         """
-        if not (self.b >= 0 < self.a and stands_by(self, "least", "score")):
-            return super().least(corners, longest)
         loss, wal = corners.tranche_el, corners.tranche_wal
         below, above = np.nonzero((loss[:, None] < 0) & (loss >= 0))
         along = loss[below] / (loss[below] - loss[above])
@@ -126,6 +205,16 @@ class CapitalCost(Objective):
     beta: float = 0.5
     name = "capital-cost"
     needs_release = True
+    formulas = ("score", "cost")
+
+    @property
+    def directions(self) -> dict[str, int] | None:
+        ways = {"tranche_el": 1, "tranche_wal": -1, "released": -1}
+        return ways if min(self.alpha, self.beta) >= 0 else None
+
+    @property
+    def has_formula(self) -> bool:
+        return self.alpha >= 0 < self.beta and stands_by(self, "least", *self.formulas)
 
     def cost(self, figures: Figures) -> Numbers:
         """Return the yearly spread paid, per unit of the selected notional: c of eq. 19."""
@@ -146,8 +235,6 @@ class CapitalCost(Objective):
         F ≥ t reads S (α WAL + β EL) - t WAL ΔK ≥ 0. The WAL and the release depend on different
         averages, so the left side is linear in each group of them, and is least at a corner.
         """
-        if not (self.alpha >= 0 < self.beta and stands_by(self, "least", "score", "cost")):
-            return super().least(corners, longest)
         if corners.released.max() <= NO_RELEASE:
             return np.inf
         cost, some = self.cost(corners), corners.released > 0

@@ -1,6 +1,7 @@
 """The loans on offer, as arrays."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -70,7 +71,7 @@ class Pool:
                 raise InputError(f"Column {name!r} must hold one value for each of {size} loans.")
         for name, (expected, valid) in STANDARD.items():
             values = self.numbers(name)
-            self._require(valid(values), name, expected)
+            self.require(valid(values), name, expected)
             values.flags.writeable = False
             object.__setattr__(self, name, values)
 
@@ -89,8 +90,16 @@ class Pool:
 
     @cached_property
     def obligors(self) -> Indices:
-        """Each loan's borrower, as a number. Without the column ``obligor``, each has its own."""
-        return self.groups("obligor")[0] if "obligor" in self.columns else np.arange(len(self))
+        """Each loan's borrower, as a number. A loan with no ``obligor`` has one of its own."""
+        if "obligor" not in self.columns:
+            return np.arange(len(self))
+        names = pandas.Series(self.columns["obligor"])
+        codes = np.where(_blank(names), -1 - np.arange(len(self)), names.astype(str).factorize()[0])
+        return np.unique(codes, return_inverse=True)[1]
+
+    def concentration(self, shares: Floats) -> float:
+        """Return the sum of the borrowers' squared shares: one over their effective number."""
+        return float(np.square(np.bincount(self.obligors, shares)).sum())
 
     @cached_property
     def lifetime_pd(self) -> Floats:
@@ -111,13 +120,13 @@ class Pool:
         """Return a column as finite floats. With `blanks`, an empty cell becomes NaN."""
         raw = pandas.Series(self.column(name))
         values = pandas.to_numeric(raw, errors="coerce").to_numpy(dtype=float, copy=True)
-        self._require(np.isfinite(values) | (blanks and _blank(raw)), name, "a number")
+        self.require(np.isfinite(values) | (blanks and _blank(raw)), name, "a number")
         return values
 
     def groups(self, name: str) -> tuple[Indices, list[str]]:
         """Return each loan's group number under a column, and the groups' names."""
         raw = pandas.Series(self.column(name))
-        self._require(~_blank(raw), name, "the name of a group")
+        self.require(~_blank(raw), name, "the name of a group")
         codes, names = pandas.factorize(raw.astype(str), sort=True)
         return codes, list(names)
 
@@ -126,11 +135,19 @@ class Pool:
         standard = {name: self.column(name)[rows] for name in ("id", *STANDARD)}
         return Pool(**standard, columns={k: v[rows] for k, v in self.columns.items()})
 
+    def ending_by(self, horizon: float) -> "Pool":
+        """Return the same loans, with no maturity beyond `horizon`."""
+        pool = copy(self)
+        vars(pool).pop("lifetime_pd", None)
+        vars(pool)["maturity"] = np.minimum(self.maturity, horizon)
+        return pool
+
     def to_frame(self) -> pandas.DataFrame:
         """Return the loans as a tape in the standard columns."""
         return pandas.DataFrame({n: self.column(n) for n in ("id", *STANDARD, *self.columns)})
 
-    def _require(self, good: Flags, name: str, expected: str) -> None:
+    def require(self, good: Flags, name: str, expected: str) -> None:
+        """Refuse the pool unless every cell of a column is `good`, and say what was `expected`."""
         bad = np.flatnonzero(~good)
         if len(bad):
             row, more = bad[0], f" ({len(bad) - 1:,} more rows too)" if len(bad) > 1 else ""

@@ -1,7 +1,8 @@
 """A pool and a deal together: the one place that scores a selection."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,16 +10,17 @@ import numpy as np
 
 from clolib import capital
 from clolib.arrays import Floats, Indices, Numbers
+from clolib.curves import Slice
 from clolib.deal import Deal
 from clolib.errors import InputError
 from clolib.limits import Floor, average_row
-from clolib.loss import FinitePool, LossModel, deal_exposure, deal_loss
-from clolib.objectives import NO_RELEASE, Figures, Objective
+from clolib.loss import FinitePool, LossModel, deal_exposure, deal_loss, protected
+from clolib.objectives import AVERAGES, NO_RELEASE, Figures, Objective
 from clolib.pool import Pool
 from clolib.rows import TOLERANCE, Constraint, Rows
 from clolib.rules import RULES, CapitalRule
+from clolib.schedule import loan_kinds
 
-AVERAGES = ("pool_capital", "wam", "wac")
 RELEASES_CAPITAL = "the sale releases capital"
 
 
@@ -38,6 +40,8 @@ class Evaluation:
         The floor and limits that the selection breaks, in words.
     tranche_el, tranche_wal, released, pool_capital, wam, wac
         As in `Figures`.
+    further
+        The expected shortfall and the averages of columns, by name, if the objective uses any.
     """
 
     objective: float | None
@@ -52,6 +56,7 @@ class Evaluation:
     wac: float
     loans_selected: int
     notional_share: float
+    further: Mapping[str, float] = field(default_factory=dict, hash=False, kw_only=True)
 
     @property
     def feasible(self) -> bool:
@@ -61,6 +66,8 @@ class Evaluation:
     def summary(self) -> dict[str, Any]:
         """Return the figures as plain values, ready for JSON."""
         figures = {key: value for key, value in vars(self).items() if key != "score"}
+        if not self.further:
+            del figures["further"]
         return figures | {"feasible": self.feasible, "violations": list(self.violations)}
 
 
@@ -107,8 +114,9 @@ class Problem:
         The parts that score a selection.
     capital, expected_loss
         Each loan's capital, and its λp, per unit of notional.
-    traits
-        Each loan's capital, maturity and rate, in three rows. Shares average them to K, WAM, WAC.
+    traits, averages
+        Each loan's capital, maturity and rate, in three rows, then any columns that the objective
+        uses. Shares average them to K, WAM, WAC and so on, and `averages` names those.
     terms
         Each constraint with its own rows: the floor, then the limits.
     rows
@@ -139,23 +147,32 @@ class Problem:
             raise InputError("`finite` applies to the deal's loss model, not to one of your own.")
         self.pool, self.deal, self._own_loss = pool, (deal := deal or Deal()), loss
         self.objective, self.rule = objective or deal.goal(), rule or RULES[deal.capital]
-        self.structure = deal.structure()
+        self.structure = deal.structure(pool)
         self.attachment, self.detachment = self.structure.sold
-        model: Any = loss(pool) if loss else deal_loss(pool, deal)
-        self.loss: Any = FinitePool(model) if finite else model
+        model: Any = loss(protected(pool, deal)) if loss else deal_loss(pool, deal)
+        self.loss: Any = FinitePool(model, pool.obligors) if finite else model
         stated = [Floor(deal.min_share), *deal.constraints(), *limits]
         self.terms = [term if isinstance(term, Rows) else term.rows(pool) for term in stated]
         self.rows = Rows.stack(self.terms)
         self.capital = self.rule.loan_capital(pool)
-        self.traits = np.stack([self.capital, pool.maturity, pool.rate])
+        columns = [name for name in dict.fromkeys(self.objective.averages) if name not in AVERAGES]
+        self.averages = (*AVERAGES, *columns)
+        self.traits = np.stack(
+            [self.capital, pool.maturity, pool.rate, *map(pool.numbers, columns)]
+        )
+        if (tail := self.objective.tail) is not None and not 0 < tail <= 1:
+            raise InputError(
+                f"An objective's `tail` is a share of outcomes, such as 0.01, not {tail}."
+            )
 
     @cached_property
     def expected_loss(self) -> Floats:
-        return self.pool.lgd * self.pool.lifetime_pd * deal_exposure(self.pool, self.deal)
+        pool, deal = self.pool, self.deal
+        return pool.lgd * protected(pool, deal).lifetime_pd * deal_exposure(pool, deal)
 
     @cached_property
     def demands(self) -> list[Rows]:
-        """The `terms` and, if the objective needs a release of capital, a row that one implies."""
+        """The `terms`, and a floor on K if the objective needs a release of capital."""
         release = _Release(self.capital, self.rule.threshold(self.structure), self.rows.floor)
         return (
             [*self.terms, release.rows(self.pool)] if self.objective.needs_release else self.terms
@@ -165,11 +182,20 @@ class Problem:
         """Return a number for each loan, shared only by loans that may be clustered together."""
         pool = self.pool
         splits = [pool.groups("sector")[0]] if self.deal.loss.sectors else []
+        if self.structure.schedule or self.deal.exposure == "amortising":
+            splits += [loan_kinds(pool)]
         splits += [term.owners[0].strata(pool, self.rows.floor) for term in self.terms]
         strata = np.zeros(len(pool), dtype=np.intp)
         for codes in splits:
             strata = np.unique(strata * (len(pool) + 1) + codes, return_inverse=True)[1]
         return strata
+
+    def varied(self, **parts: Any) -> "Problem":
+        """Return this problem with another `loss`, or an `objective` on the same columns."""
+        other = copy(self)
+        vars(other).pop("demands", None)
+        vars(other).update(parts)
+        return other
 
     def without_limits(self, pool: Pool) -> "Problem":
         """Return this problem for another pool, with the floor as its only row."""
@@ -190,30 +216,63 @@ class Problem:
         """Return the capital rule as it applies to a selection."""
         return self.rule.applied_to(self.pool, shares)
 
-    def figures(
-        self, tranche_el: Numbers, averages: Floats, rules: capital.Charges | None = None
-    ) -> Figures:
-        """Return an objective's inputs from the tranche's EL and the rows K, WAM and WAC."""
-        structure, (pool_capital, wam, wac) = self.structure, averages
-        rules = rules or self.capital_rules(self.pool.portion)
-        released = capital.released_capital(pool_capital, structure.tranches, structure.sold, rules)
-        wal = structure.life(wam, wac)
-        return Figures(tranche_el, wal, structure.thickness, released, pool_capital, wam, wac)
+    def values(
+        self, averages: Floats, rules: capital.Charges | None = None, **measured: Numbers
+    ) -> dict[str, Numbers]:
+        """Return every figure by name, from a row for each of the `averages` of the `traits`.
 
-    def sensitivities(self, tranche_el: float, shares: Floats) -> tuple[float, Floats]:
-        """Return the score, and its derivatives in the EL, K, WAM and WAC, by differences.
-
-        A selection that releases no capital has no derivatives. It is told to seek more capital.
+        `measured` gives those that the averages do not settle, such as the tranche's EL.
         """
-        centre = np.r_[tranche_el, self.traits @ shares]
-        steps = 1e-6 * centre + [1e-16, 1e-10, 0, 1e-10]
-        points = centre[:, None] + np.c_[np.zeros(4), np.diag(steps)]
-        scores = self.objective.score(
-            self.figures(points[0], points[1:], self.capital_rules(shares))
-        )
+        structure, values = self.structure, dict(zip(self.averages, averages, strict=True))
+        rules = rules or self.capital_rules(self.pool.portion)
+        at = values["pool_capital"]
+        values["released"] = capital.released_capital(at, structure.tranches, structure.sold, rules)
+        if structure.schedule is None:
+            values["tranche_wal"] = structure.life(values["wam"], values["wac"])
+        return values | measured
+
+    def slices(self, shares: Floats) -> dict[str, Slice]:
+        """Return, with its tangents, each figure that the averages do not settle."""
+        low, high = self.structure.sold
+        above = self.loss.tangent(shares, high)
+        slices = {"tranche_el": Slice(self.loss.tangent(shares, low), above, 1 / (high - low))}
+        if (tail := self.objective.tail) is not None:
+            worst = self.loss.worst(shares, low, high, tail)
+            chance = max(tail, worst.chance + worst.error)
+            slices["tranche_es"] = Slice(worst, above, 1 / (high - low) / chance)
+        if self.structure.schedule is not None:
+            slices["tranche_wal"] = self.structure.life_slice(shares)
+        return slices
+
+    def figures(self, tranche_el: Numbers, averages: Floats, **more: Any) -> Figures:
+        """Return an objective's inputs from the tranche's EL and the arguments of `values`."""
+        values = self.values(averages, tranche_el=tranche_el, **more)
+        return Figures.of(self.structure.thickness, values)
+
+    def score(self, values: Mapping[str, Numbers]) -> Numbers:
+        """Return the score of figures given by name. It is infinite where a release is lacking."""
+        scores = self.objective.score(Figures.of(self.structure.thickness, values))
+        if self.objective.needs_release:
+            return np.where(values["released"] > NO_RELEASE, scores, np.inf)
+        return scores
+
+    def sensitivities(self, shares: Floats, **measured: float) -> tuple[float, dict[str, float]]:
+        """Return the score and its derivatives, by differences.
+
+        There is one for each `measured` figure, one for each average through all that depends on
+        it, and one for the release alone. A selection that releases no capital where it must has
+        none. It gets a slope towards more capital, which is mostly the way to a release.
+        """
+        names = [*self.averages, *measured, "released"]
+        centre = np.r_[self.traits @ shares, list(measured.values()), 0]
+        steps = 1e-6 * np.abs(centre) + [1e-16 if name in measured else 1e-10 for name in names]
+        points = dict(zip(names, centre[:, None] + np.c_[0 * steps, np.diag(steps)], strict=True))
+        averages, nudge = np.array([points.pop(n) for n in self.averages]), points.pop("released")
+        values = self.values(averages, self.capital_rules(shares), **points)
+        scores = self.score(values | {"released": values["released"] + nudge}) + 0 * nudge
         if not np.isfinite(scores).all():
-            return float(scores[0]), np.array([0.0, -1, 0, 0])
-        return float(scores[0]), (scores[1:] - scores[0]) / steps
+            return float(scores[0]), dict.fromkeys(names, 0.0) | {"pool_capital": -1.0}
+        return float(scores[0]), dict(zip(names, (scores[1:] - scores[0]) / steps, strict=True))
 
     def evaluate(self, selection: Numbers, tranche_el: float | None = None) -> Evaluation:
         """Score a selection exactly, and check it against the floor and the limits.
@@ -225,18 +284,25 @@ class Problem:
         taken = np.asarray(selection, dtype=float) * self.pool.portion
         if tranche_el is None:
             tranche_el = self.loss.tranche_el(shares, self.attachment, self.detachment)
-        figures = self.figures(tranche_el, self.traits @ shares, self.capital_rules(shares))
-        score = float(self.objective.score(figures))
+        measured = {"tranche_el": tranche_el}
+        if (tail := self.objective.tail) is not None:
+            measured["tranche_es"] = self.loss.tranche_es(shares, *self.structure.sold, tail)
+        if self.structure.schedule is not None:
+            measured["tranche_wal"] = float(self.structure.life_slice(shares).slope @ shares)
+        values = self.values(self.traits @ shares, self.capital_rules(shares), **measured)
+        score, values = float(self.score(values)), {k: float(v) for k, v in values.items()}
         violations = [self.rows.names[row] for row in self.rows.broken(taken)]
-        if self.objective.needs_release and not figures.released > NO_RELEASE:
-            score = np.inf
+        if self.objective.needs_release and not values["released"] > NO_RELEASE:
             violations.append(f"{RELEASES_CAPITAL} (it releases no capital)")
         return Evaluation(
             objective=self.objective.report(score) if np.isfinite(score) else None,
             score=score,
             uncapped_score=score if self.objective.capped else None,
             violations=tuple(violations),
-            **{key: float(value) for key, value in vars(figures).items() if key != "tranche_size"},
+            **{
+                key: values.pop(key) for key in ("tranche_el", "tranche_wal", "released", *AVERAGES)
+            },
+            further=values,
             loans_selected=int(np.count_nonzero(taken)),
             notional_share=min(1.0, float(taken.sum())),
         )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from clolib.arrays import Flags, Floats, Indices, Numbers
+from clolib.errors import InputError
 from clolib.pool import Pool
 
 #: A row that is short by no more than this holds. It forgives round-off and nothing else.
@@ -64,7 +65,10 @@ class Constraint(ABC):
         return Headroom(str(self), rows.names[int(slack.argmin())], np.nan, slack.min())
 
     def strata(self, pool: Pool, floor: float) -> Indices:
-        """Return a number for each loan. Loans whose numbers differ never share a cluster."""
+        """Return a number for each loan. Loans whose numbers differ never share a cluster.
+
+        `floor` is the least share of the pool's notional that is selected.
+        """
         return np.zeros(len(pool), dtype=np.intp)
 
 
@@ -105,12 +109,25 @@ class Rows:
     ) -> "Rows":
         """Return the rows of one constraint. `matrix` has a column for each loan.
 
-        Keep the entries near 1 in size. Several rows need `names`; one takes its owner's words.
+        Keep the entries near 1 in size. Without `names`, each row takes its owner's words.
         """
-        names = names or [str(owner)]
-        matrix = sparse.csr_array(matrix, dtype=float).reshape(len(names), len(pool)).tocsr()
-        ones = np.ones(len(names))
-        return cls(pool.portion, matrix, total * ones, least * ones, names, [owner] * len(names))
+        if type(owner).__str__ is object.__str__:
+            raise InputError(f"{type(owner).__name__} needs `__str__`, to give the limit in words.")
+        matrix = sparse.csr_array(
+            matrix if sparse.issparse(matrix) else np.atleast_2d(matrix), dtype=float
+        )
+        count, ones = matrix.shape[0], np.ones(matrix.shape[0])
+        names = list(names) or [str(owner)] * count
+        sizes = {np.size(total), np.size(least)} - {1} | {len(names)}
+        if matrix.shape[1] != len(pool) or sizes != {count} or not count:
+            raise InputError(
+                f"The limit {str(owner)!r} needs at least one row with an entry for each of the "
+                f"{len(pool):,} loans, and a name, total and bound for each row. Its matrix has "
+                f"the shape {matrix.shape}."
+            )
+        if not np.isfinite(np.r_[matrix.data, total, least]).all():
+            raise InputError(f"The limit {str(owner)!r} has an entry that is not a finite number.")
+        return cls(pool.portion, matrix, total * ones, least * ones, names, [owner] * count)
 
     @classmethod
     def stack(cls, parts: Sequence["Rows"]) -> "Rows":

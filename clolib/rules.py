@@ -1,20 +1,24 @@
 """Capital rules: what the bank must hold against each loan, and against the tranches it keeps."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from clolib import capital
 from clolib.arrays import Floats, Numbers
-from clolib.bounds import Corners, NoBound, Plane, stands_by
+from clolib.bounds import CONCENTRATION, LONGEST, Corners, NoBound, Plane, cover, stands_by
 from clolib.pool import Pool
 from clolib.structure import Structure
 
-#: The kept tranches' charge is sampled on so many cells along the range of K.
-_CELLS = 64
+#: A charge is sampled on so many cells along K or, under SEC-IRBA, along each of K and p. The
+#: plane loses one cell's rise, and a table of this size takes a small part of an LP's time.
+_CELLS, _SIDES = 1024, 48
+#: The release is moved by this much, which is more than its round-off.
+_MARGIN = 1e-14
 
 
 class CapitalRule(ABC):
@@ -27,15 +31,18 @@ class CapitalRule(ABC):
         needs that to bound the release, and a rule that does not say so gets no proof.
     columns
         The optional columns of a tape that the rule reads.
+    depends_on
+        The figures of a selection, besides K, whose ranges `charge_bound` needs.
     pd_floor
         The least PD that the rule uses, so that users can be told where it applied.
-    longest
+    most_maturity
         The longest maturity that the rule counts, in years.
     """
 
     monotone = False
     columns: Mapping[str, type] = {}
-    pd_floor, longest = 0.0, np.inf
+    depends_on: tuple[str, ...] = ()
+    pd_floor, most_maturity = 0.0, np.inf
 
     @abstractmethod
     def loan_capital(self, pool: Pool) -> Floats:
@@ -53,22 +60,37 @@ class CapitalRule(ABC):
         """Return a K at or below which the sale is certain to release nothing."""
         return 0.0
 
-    def release_bound(self, structure: Structure, corners: Corners) -> Plane:
-        """Return a plane above the release on a box.
+    def further_slope(self, structure: Structure, pool: Pool, shares: Floats) -> Numbers:
+        """Return the release's slope in the shares, through whatever it depends on besides K."""
+        return 0.0
 
-        The release is K less the charge on the kept tranches. The range of K is cut into cells,
-        and in each the charge is at least its value at the cell's lower end.
+    def release_bound(self, structure: Structure, corners: Corners, side: int = 1) -> Plane:
+        """Return a plane above the release on a box, or below it if `side` is -1.
+
+        The release is K less the charge on each kept tranche. It need not be monotone in K, but
+        each charge is, so each gets a plane of its own on the opposite side.
         """
-        at = corners["pool_capital"]
-        grid = np.linspace(at.min(), at.max(), _CELLS + 1)
-        kept = grid - capital.released_capital(grid, structure.tranches, structure.sold, self)
-        stated = self.monotone and stands_by(self, "monotone", "tranche_capital", "applied_to")
-        if not stated or np.diff(kept).min() < -1e-15:
+        if not (self.monotone and stands_by(self, "monotone", "tranche_capital", "applied_to")):
             raise NoBound(f"the capital rule {type(self).__name__} is not known to be monotone.")
-        line = np.linspace(kept[0], kept[-1], _CELLS + 1)
-        excess = np.max(line[1:] - kept[:-1]) - 1e-15
-        heights = at - np.where(at > grid[0], kept[-1], kept[0]) + excess + 2e-15
-        return Plane(heights, heights.max(), {"pool_capital": np.ptp(heights) + excess})
+        heights, doubt = corners["pool_capital"] + side * _MARGIN, Counter[str](pool_capital=0)
+        for low, high in structure.kept:
+            plane = self.charge_bound(corners, low, high, -side)
+            heights = heights - (high - low) * plane.heights
+            doubt.update({name: (high - low) * part for name, part in plane.doubt.items()})
+        return Plane(heights, side * np.max(side * heights), doubt)
+
+    def charge_bound(self, corners: Corners, low: float, high: float, side: int) -> Plane:
+        """Return a plane above one tranche's charge on a box, or below it if `side` is -1."""
+        if not stands_by(self, "charge_bound", "applied_to"):
+            raise NoBound(f"the capital rule {type(self).__name__} depends on more than K.")
+        at = corners["pool_capital"]
+        samples = self.tranche_capital(np.linspace(at.min(), at.max(), _CELLS + 1), low, high)
+        samples = np.broadcast_to(samples, _CELLS + 1)
+        if np.diff(samples).min() < -_MARGIN:
+            raise NoBound(f"the capital rule {type(self).__name__} is not monotone, as it states.")
+        base, (rise, _) = cover(samples[:, None], side)
+        heights = base + side * abs(rise) / _CELLS + rise * (at > at.min())
+        return Plane(heights, side * np.max(side * samples), {"pool_capital": abs(rise)})
 
 
 class PaperCapital(CapitalRule):
@@ -84,7 +106,11 @@ class PaperCapital(CapitalRule):
 
     def threshold(self, structure: Structure) -> float:
         """Return the attachment. The tranches below it are kept, and charged in full up to K."""
-        return structure.sold[0] if stands_by(self, "threshold", "tranche_capital") else 0.0
+        return (
+            structure.sold[0]
+            if stands_by(self, "threshold", "tranche_capital", "applied_to")
+            else 0.0
+        )
 
 
 @dataclass(frozen=True)
@@ -92,9 +118,12 @@ class IrbaCapital(PaperCapital):
     """SEC-IRBA for a wholesale pool. With `stc` the deal is simple, transparent and comparable."""
 
     stc: bool = False
-    monotone, pd_floor, longest = True, capital.IRB_PD_FLOOR, 5.0
+    monotone, pd_floor, most_maturity = True, capital.IRB_PD_FLOOR, 5.0
     columns = {"obligor": str, "turnover": float}
-    threshold = PaperCapital.threshold
+    threshold = (
+        PaperCapital.threshold
+    )  # whatever p is, the part of a tranche below K is charged in full
+    depends_on = ("lgd", CONCENTRATION, LONGEST)
 
     def loan_capital(self, pool: Pool) -> Floats:
         turnover = pool.numbers("turnover", blanks=True) if "turnover" in pool.columns else 50.0
@@ -102,14 +131,54 @@ class IrbaCapital(PaperCapital):
             pool.pd, pool.lgd, pool.maturity, np.nan_to_num(turnover, nan=50)
         )
 
-    def tranche_capital(self, pool_capital: Numbers, low: float, high: float) -> Numbers:
-        """Return the least that any selection is charged, which is at the floor of p."""
-        return capital.tranche_capital(pool_capital, low, high, capital.P_FLOOR)
-
     def applied_to(self, pool: Pool, shares: Floats) -> capital.SecIrba:
-        obligors = 1 / np.square(np.bincount(pool.obligors, shares)).sum()
         longest = pool.maturity[shares > 0].max()
-        return capital.SecIrba(obligors, float(shares @ pool.lgd), longest, self.stc)
+        return capital.SecIrba(1 / pool.concentration(shares), shares @ pool.lgd, longest, self.stc)
+
+    def further_slope(self, structure: Structure, pool: Pool, shares: Floats) -> Numbers:
+        """Return the slope through the LGD and the concentration, from small steps in each."""
+        terms, at, step = self.applied_to(pool, shares), self.loan_capital(pool) @ shares, 1e-8
+        lumpier = replace(terms, obligors=1 / (1 / terms.obligors - step))
+        now, *moved = (
+            capital.released_capital(at, structure.tranches, structure.sold, rules)
+            for rules in (terms, replace(terms, lgd=terms.lgd - step), lumpier)
+        )
+        exposures = np.bincount(pool.obligors, shares)[pool.obligors]
+        return ((now - moved[0]) * pool.lgd + (now - moved[1]) * 2 * exposures) / step
+
+    def charge_bound(self, corners: Corners, low: float, high: float, side: int) -> Plane:
+        """Bound the charge as a function of K and p, which rises with each, and p by a plane.
+
+        Each row of the table makes p linear on the box, once the longest loan is put at the end of
+        its range. If the box holds selections on both sides of 25 obligors, one row is moved until
+        it clears the other.
+        """
+        if not stands_by(self, "charge_bound", "tranche_capital", "applied_to"):
+            raise NoBound(f"the capital rule {type(self).__name__} changes SEC-IRBA's formula.")
+        at, lumps, lgd = corners["pool_capital"], corners[CONCENTRATION], corners["lgd"]
+        terms = capital.SecIrba(1 / lumps, lgd, corners[LONGEST][int(side > 0)], self.stc)
+        kinds = {
+            1 / lumps.min() >= capital.GRANULAR - 1e-10,
+            1 / lumps.max() >= capital.GRANULAR + 1e-10,
+        }
+        rows = np.array([terms.unfloored_p(at, high == 1, kind) for kind in sorted(kinds)])
+        jump = np.max(side * (rows - rows[-1]))
+        p = rows[-1] + side * jump
+        grid = [np.linspace(v.min(), v.max(), _SIDES + 1 if np.ptp(v) else 1) for v in (at, p)]
+        floored = np.maximum(grid[1], capital.P_FLOOR)
+        samples = capital.floored_capital(grid[0][:, None], low, high, floored, self.stc)
+        base, rises = cover(samples, side)
+        places = np.array([(v - v.min()) / (np.ptp(v) or 1) for v in (at, p)])
+        heights = base + side * np.abs(rises).sum() / _SIDES + rises @ places
+        # In every row p moves by about 3 for a unit of concentration, and 0.5 for one of LGD.
+        per_p = abs(rises[1]) / (np.ptp(p) or 1)
+        doubt = {
+            "lgd": 0.5 * np.ptp(lgd) * per_p,
+            CONCENTRATION: (3 * np.ptp(lumps) + _SIDES * jump) * per_p,
+        }
+        return Plane(
+            heights, side * np.max(side * samples), doubt | {"pool_capital": abs(rises[0])}
+        )
 
 
 #: The rules that the key ``capital`` of a deal can name.

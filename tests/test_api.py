@@ -68,8 +68,10 @@ def test_select_can_optimise_the_finite_pool():
     outcome = select(pool, method="program2", clusters=3, finite=True, time_limit=0.5)
     assert outcome.objective == evaluate(pool, outcome, finite=True).objective
     assert outcome.tranche_el > evaluate(pool, outcome).tranche_el
+    proved = select(pool, finite=True)
+    assert proved.lower_bound <= proved.uncapped_score <= outcome.uncapped_score
     with pytest.raises(InputError, match="large"):
-        select(pool, finite=True)
+        select(pool, method="program4", finite=True)
 
 
 LARGE = draw_pool(1000, sectors=["A", "B"])
@@ -91,7 +93,7 @@ LONG = replace(LARGE, maturity=LARGE.maturity + 4)
         ),
         (POOL, {}, "lumpy"),
         (POOL, {"finite": True}, None),
-        (replace(POOL, pd=[0.03] * 60, columns={"obligor": ["x"] * 60}), {"finite": True}, "apart"),
+        (replace(LARGE, pd=[0.03] * 1000, columns={"obligor": np.arange(1000) % 50}), {}, "lumpy"),
         (replace(LARGE, pd=np.r_[0, LARGE.pd[1:]]), {}, "floored at 0.03% for capital"),
         (LARGE, {"deal": {"loss": {"sectors": "duellmann-masschelein"}}}, "comparable single"),
         (LARGE, {"simulations": 100}, "Few draws"),

@@ -4,12 +4,14 @@ import numpy as np
 
 from clolib import capital, life
 from clolib.arrays import Floats
+from clolib.curves import Tangent
 from clolib.deal import Deal
 from clolib.loss.factor import FactorModel
 from clolib.loss.finite import FinitePool
-from clolib.loss.interface import LargePoolModel, LossModel, Tangent
+from clolib.loss.interface import LargePoolModel, LossModel
 from clolib.loss.sectors import comparable_loadings, sector_structure
 from clolib.pool import Pool
+from clolib.schedule import ANNUITY, BULLET, loan_kinds
 
 __all__ = ["FactorModel", "FinitePool", "LargePoolModel", "LossModel", "Tangent", "deal_loss"]
 
@@ -21,7 +23,7 @@ def deal_loss(pool: Pool, deal: Deal) -> FactorModel:
         loading = np.sqrt(capital.correlation(pool.pd))
     else:
         sector, correlations = sector_structure(pool, terms.sectors)
-        weight = pool.portion * pool.lgd * pool.lifetime_pd
+        weight = pool.portion * pool.lgd * protected(pool, deal).lifetime_pd
         loading = comparable_loadings(sector, correlations, weight, terms.intra_correlation)
     return factor_model(pool, deal, loading)
 
@@ -30,7 +32,12 @@ def factor_model(pool: Pool, deal: Deal, loading: Floats) -> FactorModel:
     """Return the model with the given loadings, and the deal's copula, LGD and exposure."""
     terms, exposure = deal.loss, deal_exposure(pool, deal)
     return FactorModel(
-        pool.lifetime_pd, pool.lgd, loading, terms.dof, terms.lgd_correlation, exposure
+        protected(pool, deal).lifetime_pd,
+        pool.lgd,
+        loading,
+        terms.dof,
+        terms.lgd_correlation,
+        exposure,
     )
 
 
@@ -38,4 +45,13 @@ def deal_exposure(pool: Pool, deal: Deal) -> Floats:
     """Return the share of each loan's notional that the deal puts at risk in a default."""
     if deal.exposure == "full":
         return np.ones(len(pool))
-    return life.exposure_at_default(pool.pd, pool.maturity, pool.rate)
+    kinds = loan_kinds(pool)
+    rate, horizon = pool.rate * (kinds == ANNUITY), deal.horizon or np.inf
+    return np.where(
+        kinds == BULLET, 1, life.exposure_at_default(pool.pd, pool.maturity, rate, horizon)
+    )
+
+
+def protected(pool: Pool, deal: Deal) -> Pool:
+    """Return the pool with each maturity cut to the deal's horizon, up to which defaults count."""
+    return pool if deal.horizon is None else pool.ending_by(deal.horizon)

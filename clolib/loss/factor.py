@@ -2,20 +2,29 @@
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import dataclass
 from math import sqrt
+from warnings import catch_warnings
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
+from scipy.optimize import brentq, root_scalar
 from scipy.special import ndtr, ndtri, stdtrit
 
 from clolib.arrays import Flags, Floats, Indices, Numbers
+from clolib.bounds import stands_by
 from clolib.clock import checkpoint
+from clolib.curves import Curve, Tangent
 from clolib.loss import quadrature
-from clolib.loss.interface import LargePoolModel, Tangent
+from clolib.loss.interface import LargePoolModel
 from clolib.loss.quadrature import REACH
 
 _BLOCK = 2048  # loans handled at once, so that nodes by loans stays in the processor's cache
+_MANY = 20_000  # above this many loans, a pass over them costs more than the means to save one
+_MARKS = 0.5  # the step between the factors up to which an integral is remembered
+_SAMPLED = (
+    25  # one loan in so many gives a first guess of where a large pool's loss crosses a level
+)
 _TOLERANCE = 1e-15  # of the integral over the factor
 _ROUND_OFF = 1e-13  # relative to the probability of the event integrated over
 
@@ -64,11 +73,17 @@ class FactorModel(LargePoolModel):
         self.scales, self.scale_weights = quadrature.scale_rule(
             dof, widest=float(np.clip(np.median(loading) / 3.5, 0.01, 0.1))
         )
+        self._marks: dict[float, Floats] | None = {} if dof is None and len(lgd) > _MANY else None
+
+    @property
+    def steepnesses(self) -> Floats:
+        """The square of the slope b with which each loan's PD, Φ(c - b z), follows the factor."""
+        return self._loans[1] ** 2
 
     def take(self, loans: Flags | Indices | slice) -> "FactorModel":
         """Return the model of the given loans alone."""
         part = copy(self)
-        part._loans = self._loans[:, loans]
+        part._loans, part._marks = self._loans[:, loans], None
         return part
 
     def conditional_pd(self, z: Numbers, scale: Numbers = 1.0) -> Floats:
@@ -101,6 +116,14 @@ class FactorModel(LargePoolModel):
             ratio = float(self.conditional_loss(z, scale) @ shares) / most
             return float(ndtri(min(max(ratio, 1e-300), 1 - 1e-16)) - ndtri(level / most))
 
+        if len(shares) > _MANY and (sample := shares[::_SAMPLED]).any():
+            guess = self.take(slice(None, None, _SAMPLED)).crossing(
+                sample / sample.sum(), level, scale
+            )
+            with catch_warnings(action="ignore"):  # a flat stretch stalls the secant
+                found = root_scalar(surplus, x0=guess, x1=guess + 0.01, xtol=1e-6, maxiter=6)
+            if found.converged and abs(found.root - guess) < 1 and abs(found.root) < REACH:
+                return found.root
         try:
             return brentq(surplus, -REACH, REACH, xtol=1e-8)
         except ValueError:  # the loss lies on one side of the level for every z
@@ -108,28 +131,49 @@ class FactorModel(LargePoolModel):
 
     def tangent(self, shares: Floats, level: float) -> Tangent:
         if level >= 1:  # no loss passes the whole notional
-            return Tangent(np.zeros(len(shares)), 0.0)
-        held = np.flatnonzero(shares)
+            return Tangent(np.zeros(len(shares)), 0.0, 0.0)
+        held = np.flatnonzero(shares) if self._marks is None else slice(None)  # a copy is dear
         selected, held_shares = self.take(held), shares[held]
-        halves = np.zeros((2, len(shares)))  # the sums over even and over odd scales
-        probability = 0.0
+        halves = np.zeros((2, len(shares) + 1))  # the slopes and the chance, by even and odd scales
         for k, (scale, mass) in enumerate(zip(self.scales, self.scale_weights, strict=True)):
-            edge = selected.crossing(held_shares, level, scale)
-            if edge > -REACH:
-                tolerance = _TOLERANCE / (mass * len(self.scales))
-                count = quadrature.enough_nodes(edge + REACH, self.steepness, tolerance)
-                z, weights = quadrature.normal_rule(-REACH, edge, count)
+            if (edge := selected.crossing(held_shares, level, scale)) > -REACH:
                 event = ndtr(edge) - ndtr(-REACH)
-                probability += mass * event
-                for block, part in self._blocks():
-                    mean = weights @ part.conditional_loss(z, scale)
-                    halves[k % 2, block] += mass * (mean - level * event)
-        error = _TOLERANCE + _ROUND_OFF * probability
-        if len(self.scales) > 1:  # the change from a rule of twice the step, and the tails left out
-            error += float(np.abs(halves[0] - halves[1]).max()) + 1e-13
-        return Tangent(halves.sum(axis=0), error)
+                halves[k % 2, :-1] += mass * (self.loss_below(edge, scale, mass) - level * event)
+                halves[k % 2, -1] += mass * event
+        total = halves.sum(axis=0)
+        error = (
+            _TOLERANCE + _ROUND_OFF * total[-1] + quadrature.scale_error(halves, len(self.scales))
+        )
+        return Tangent(total[:-1], error, float(total[-1]))
+
+    def loss_below(self, edge: float, scale: float, mass: float) -> Floats:
+        """Return each loan's mean loss over the factors below `edge`, at a scale of that `mass`.
+
+        A search asks for many edges that lie close together. So for a large pool the integral up
+        to the nearest of some fixed marks is remembered, and only the short rest is computed.
+        """
+        tolerance = _TOLERANCE / (mass * len(self.scales))
+        if (marks := self._marks) is None:
+            return self._loss_between(-REACH, edge, scale, tolerance)
+        if (mark := round(edge / _MARKS) * _MARKS) not in marks:
+            below = self._loss_between(-REACH, mark, scale, tolerance / 2)
+            self._marks = marks = dict(list(marks.items())[-3:]) | {mark: below}
+        return marks[mark] + self._loss_between(mark, edge, scale, tolerance / 2)
+
+    def _loss_between(self, low: float, high: float, scale: float, tolerance: float) -> Floats:
+        count = quadrature.enough_nodes(abs(high - low), self.steepness, tolerance)
+        z, weights = quadrature.normal_rule(low, high, count)
+        parts = (weights @ part.conditional_loss(z, scale) for _, part in self._blocks())
+        return np.concatenate(list(parts))
+
+    def curves(self) -> list[Curve]:
+        if not stands_by(self, "curves", "tangent"):
+            return super().curves()
+        return [_AtScale(self, *pair) for pair in zip(self.scales, self.scale_weights, strict=True)]
 
     def excess(self, shares: Floats, level: float) -> float:
+        if self._marks is not None:  # the remembered integrals are for all the loans
+            return super().excess(shares, level)
         held = np.flatnonzero(shares)  # loans left out need no slope
         return LargePoolModel.excess(self.take(held), shares[held], level)
 
@@ -163,6 +207,26 @@ class FactorModel(LargePoolModel):
             checkpoint()
             block = slice(start, start + _BLOCK)
             yield block, self if count <= _BLOCK else self.take(block)
+
+
+@dataclass(frozen=True, eq=False)
+class _AtScale(Curve):
+    """The loans' losses along the factor, at one scale of the copula, whose weight is `mass`."""
+
+    model: FactorModel
+    scale: float
+    mass: float
+    ends = (-REACH, REACH)
+
+    def height(self, at: float) -> Floats:
+        return self.model.conditional_loss(at, self.scale)
+
+    def measure(self, at: float) -> float:
+        return self.mass * ndtr(at)
+
+    def area(self, at: float) -> Floats:
+        mean = self.model.loss_below(min(at, REACH), self.scale, self.mass)
+        return self.mass * mean + 2 * _TOLERANCE + _ROUND_OFF * self.measure(at)
 
 
 def default_threshold(lifetime_pd: Floats, dof: float | None) -> Floats:

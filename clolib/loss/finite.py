@@ -1,56 +1,45 @@
-"""The exact loss of a pool of finitely many loans (Section 7.1 and Appendix D).
-
-Given the factor, loans default independently, so the characteristic function of the loss is a
-product, and an inverse FFT turns it into probabilities on a grid. A loan's loss is split between
-the two nearest grid points in a way that keeps its mean.
-"""
+"""The exact loss of a pool of finitely many loans (Section 7.1 and Appendix D)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import ceil, log, sqrt
+from math import ceil, log, pi, sqrt
 
 import numpy as np
-from scipy import fft
 
-from clolib.arrays import Floats
-from clolib.clock import checkpoint
+from clolib.arrays import Floats, Indices, shortfall
+from clolib.curves import Tangent
 from clolib.loss import quadrature
 from clolib.loss.factor import FactorModel
-from clolib.loss.interface import LossModel
+from clolib.loss.grid import NEGLIGIBLE, Distribution, Outcomes
+from clolib.loss.interface import TangentModel
 from clolib.loss.quadrature import REACH
 
-_NEGLIGIBLE = 1e-13
 _NODES = 24  # on each side of the factor at which the large pool reaches the attachment
+#: A tangent's grid has so many cells to a typical loss. It then gives up about 0.3% of what
+#: lumpiness adds to the loss.
+_CELLS = 8
+#: The most by which a tangent's rule over the factor may err, and its FFT at one node.
+_TOLERANCE = 1e-11
+#: Scoring integrates by another rule, whose error is not proved. Tangents are lowered by this much
+#: of their event's chance, so that a bound on the true loss also lies below the score as computed.
+_SCORING = 1e-6
 
 
-@dataclass(frozen=True)
-class Distribution:
-    """Probabilities of the losses on a grid.
+class FinitePool(TangentModel):
+    """The loss of the loans of a `FactorModel` themselves, without the large-pool limit.
 
-    Attributes
+    Parameters
     ----------
-    blur
-        The grid moves a loss by more than this with a negligible probability.
+    obligors
+        Each loan's borrower, as a number. One borrower's loans share their own shock as well as
+        the factor, so they default together. By default each loan has a borrower of its own.
     """
 
-    losses: Floats
-    probabilities: Floats
-    blur: float
+    large_pool: FactorModel
+    precision = 1e-4
 
-    def grid_error(self, level: float) -> float:
-        """Return the most by which the grid can raise E(L - level)⁺. It never lowers it.
-
-        The grid's noise has mean 0, so it matters only where it carries a loss across the level.
-        """
-        distance = np.abs(self.losses - level)
-        return float((distance * (distance <= self.blur)) @ self.probabilities) + _NEGLIGIBLE
-
-
-class FinitePool(LossModel):
-    """The loss of the loans of a `FactorModel` themselves, without the large-pool limit."""
-
-    def __init__(self, large_pool: FactorModel) -> None:
+    def __init__(self, large_pool: FactorModel, obligors: Indices | None = None) -> None:
         self.large_pool = large_pool
+        self.obligors = np.arange(len(large_pool.steepnesses)) if obligors is None else obligors
 
     def tranche_el(self, shares: Floats, attachment: float, detachment: float) -> float:
         return self.tranche_el_with_error(shares, attachment, detachment)[0]
@@ -59,103 +48,126 @@ class FinitePool(LossModel):
         self, shares: Floats, attachment: float, detachment: float
     ) -> tuple[float, float]:
         """Return a tranche's expected loss (eq. 25), and a bound on the error of the grid."""
-        model, shares, step = self._held(shares)
-        low, low_error = _excess(model, shares, step, attachment)
-        high, high_error = _excess(model, shares, step, detachment)
+        held = _Held(self, shares)
+        (low, low_error), (high, high_error) = held.excess(attachment), held.excess(detachment)
         size = detachment - attachment
         return min(1.0, max(0.0, (low - high) / size)), max(low_error, high_error) / size
 
+    def tranche_es(
+        self, shares: Floats, attachment: float, detachment: float, tail: float
+    ) -> float:
+        law = self.distribution(shares)
+        lost = np.clip((law.losses - attachment) / (detachment - attachment), 0, 1)
+        return float(shortfall(lost, law.probabilities, tail))
+
     def distribution(self, shares: Floats) -> Distribution:
         """Return the distribution of the pool's loss, as a share of its notional."""
-        model, shares, step = self._held(shares)
+        held = _Held(self, shares)
+        model, step = held.model, held.step
         z = np.linspace(-7, 7, int(np.clip(8 / np.linalg.norm(shares), 71, 1001)))
         weights = np.outer(model.scale_weights, quadrature.density(z))
         weights /= weights.sum()
-        total, blur = np.zeros(ceil(1 / step) + len(shares) + 2), 0.0
-        for row, column in np.argwhere(weights > _NEGLIGIBLE):
-            given = _given(model, shares, step, z[column], model.scales[row])
+        total, blur = np.zeros(ceil(1 / step) + len(held.shares) + 2), 0.0
+        for row, column in np.argwhere(weights > NEGLIGIBLE):
+            given = held.given(z[column], model.scales[row]).distribution(step)
             first = round(given.losses[0] / step)
             total[first : first + len(given.losses)] += weights[row, column] * given.probabilities
             blur = max(blur, given.blur)
         total = np.trim_zeros(total, "b")
         return Distribution(step * np.arange(len(total)), total / total.sum(), blur)
 
-    def _held(self, shares: Floats) -> tuple[FactorModel, Floats, float]:
+    def tangent(self, shares: Floats, level: float) -> Tangent:
+        """Return the plane with slopes λᵢ P(i defaults, and B) - level P(B).
+
+        Any event B gives a plane below E(L - level)⁺. Here B is that the loss on a coarse grid
+        passes the level, with each LGD held at one value. Given the factor z, its chance is a sum
+        of products of terms Φ(c + b z), so the trapezoid rule has a proved error.
+
+        That needs one slope b for each borrower. Loans of one borrower whose slopes differ are
+        taken to have separate shocks, which can only lower the loss of a senior tranche.
+        """
+        model = self.large_pool
+        if level >= 1:
+            return Tangent(np.zeros(len(shares)), 0.0, 0.0)
+        pairs = np.c_[self.obligors, model.steepnesses]
+        _, leaders, groups = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+        sizes = shares * model.severity(model.crossing(shares, level))
+        totals = np.bincount(groups, sizes)
+        step = max(sqrt(totals @ totals / max(1, int(np.count_nonzero(totals)))) / _CELLS, 1e-7)
+        steepness = model.steepness + model.steepnesses[leaders] @ (totals > 0)
+        spacing = pi * sqrt(2 / (steepness * log(5 / _TOLERANCE)))
+        halves, error = np.zeros((2, len(shares) + 1)), 2 * _TOLERANCE
+        for k, (scale, mass) in enumerate(zip(model.scales, model.scale_weights, strict=True)):
+            for z in np.arange(-REACH, REACH, spacing):
+                weight, pd = mass * spacing * quadrature.density(z), model.conditional_pd(z, scale)
+                given = Outcomes(pd, sizes, _shared(groups))
+                if (doubt := weight * given.chance_across(level, step)) > NEGLIGIBLE / 10:
+                    chance, joint = given.beyond(level, step)
+                else:  # B is all but sure to happen, or not to
+                    chance, error = float(given.mean > level), error + doubt
+                    joint = chance * pd
+                halves[k % 2] += weight * np.r_[joint * model.severity(z) - level * chance, chance]
+        total = halves.sum(axis=0)
+        error += quadrature.scale_error(halves, len(model.scales)) + _SCORING * total[-1]
+        return Tangent(total[:-1], error, float(total[-1]))
+
+    def moments(self) -> tuple[Floats, Floats, Floats]:
+        """Return weights of states, and each loan's mean loss and standard deviation in each.
+
+        The states are a coarse rule, so this serves a quick search and never a score.
+        """
+        model, z = self.large_pool, np.arange(-6, 5, 0.2)
+        scales, masses = quadrature.paper_scale_rule(model.dof, 6)
+        weights = np.outer(masses, quadrature.density(z)).ravel()
+        z, scales = np.tile(z, len(masses)), np.repeat(scales, len(z))
+        pd, severity = model.conditional_pd(z, scales), model.severity(z)
+        return weights / weights.sum(), pd * severity, np.sqrt(pd * (1 - pd)) * severity
+
+
+class _Held:
+    """The loans of one selection, and the step of the grid on which they are scored."""
+
+    def __init__(self, pool: FinitePool, shares: Floats) -> None:
         held = np.flatnonzero(shares)
-        model, shares = self.large_pool.take(held), shares[held]
-        sizes = shares * model.severity(-3.0)
-        step = min(sizes.sum() / 4096, sqrt(np.mean(sizes**2)) / 24)
-        return model, shares, max(step, 1e-7)
+        self.model, self.shares = pool.large_pool.take(held), shares[held]
+        obligors = np.unique(pool.obligors[held], return_inverse=True)[1]
+        self._obligors = _shared(obligors)
+        sizes = np.bincount(obligors, self.shares * self.model.severity(-3.0))
+        self.step = max(min(sizes.sum() / 4096, sqrt(np.mean(sizes**2)) / 24), 1e-7)
 
+    def given(self, z: float, scale: float) -> Outcomes:
+        """Return what the borrowers can lose once the factor and the scale are known."""
+        pd = self.model.conditional_pd(z, scale)
+        return Outcomes(pd, self.shares * self.model.severity(z), self._obligors)
 
-def _excess(model: FactorModel, shares: Floats, step: float, level: float) -> tuple[float, float]:
-    """Return E(L - level)⁺ as the large pool's value plus what lumpiness adds, and its error."""
-    total, error = model.excess(shares, level), 0.0
-    if level <= 0 or shares @ model.severity(-REACH) <= level:
+    def excess(self, level: float) -> tuple[float, float]:
+        """Return E(L - level)⁺, the large pool's plus what lumpiness adds, and its error."""
+        total, error = self.model.excess(self.shares, level), 0.0
+        if level <= 0 or self.shares @ self.model.severity(-REACH) <= level:
+            return total, error
+        for z, scale, weight in self._nodes_near(level):
+            law = self.given(z, scale).distribution(self.step)
+            side = 1 if law.losses @ law.probabilities < level else -1
+            total += weight * float(np.maximum(side * (law.losses - level), 0) @ law.probabilities)
+            error += weight * law.grid_error(level)
         return total, error
-    for z, scale, weight in _nodes_near(model, shares, level):
-        given = _given(model, shares, step, z, scale)
-        side = 1 if given.losses @ given.probabilities < level else -1
-        total += weight * float(np.maximum(side * (given.losses - level), 0) @ given.probabilities)
-        error += weight * given.grid_error(level)
-    return total, error
+
+    def _nodes_near(self, level: float) -> Iterator[tuple[float, float, float]]:
+        """Yield factor, scale and weight wherever the loss may fall on either side of `level`."""
+        for scale, mass in zip(self.model.scales, self.model.scale_weights, strict=True):
+            centre = self.model.crossing(self.shares, level, scale)
+            for side in (-1, 1):
+                z = np.clip(centre + side * np.geomspace(0.005, 2 * REACH, 32), -REACH, REACH)
+                risk = [self.given(at, scale).chance_across(level) for at in z]
+                matters = np.flatnonzero(mass * quadrature.density(z) * risk > NEGLIGIBLE)
+                end = z[min(matters[-1] + 1, len(z) - 1)] if len(matters) else centre
+                if end != centre:
+                    nodes, weights = quadrature.normal_rule(
+                        min(centre, end), max(centre, end), _NODES
+                    )
+                    yield from ((at, scale, mass * w) for at, w in zip(nodes, weights, strict=True))
 
 
-def _nodes_near(
-    model: FactorModel, shares: Floats, level: float
-) -> Iterator[tuple[float, float, float]]:
-    """Yield factor, scale and weight wherever the loss may fall on either side of `level`."""
-    for scale, mass in zip(model.scales, model.scale_weights, strict=True):
-        centre = model.crossing(shares, level, scale)
-        for side in (-1, 1):
-            z = np.clip(centre + side * np.geomspace(0.005, 2 * REACH, 32), -REACH, REACH)
-            risk = [_chance_across(model, shares, level, at, scale) for at in z]
-            matters = np.flatnonzero(mass * quadrature.density(z) * risk > _NEGLIGIBLE)
-            end = z[min(matters[-1] + 1, len(z) - 1)] if len(matters) else centre
-            if end != centre:
-                nodes, weights = quadrature.normal_rule(min(centre, end), max(centre, end), _NODES)
-                yield from ((at, scale, mass * w) for at, w in zip(nodes, weights, strict=True))
-
-
-def _chance_across(
-    model: FactorModel, shares: Floats, level: float, z: float, scale: float
-) -> float:
-    """Return Bernstein's bound on the chance that the loss and its mean straddle `level`."""
-    checkpoint()
-    pd, sizes = model.conditional_pd(z, scale), shares * model.severity(z)
-    gap = abs(pd @ sizes - level)
-    spread = (pd * (1 - pd)) @ sizes**2 + sizes.max() * gap / 3
-    return float(np.exp(-(gap**2) / (2 * spread + 1e-300)))
-
-
-def _given(model: FactorModel, shares: Floats, step: float, z: float, scale: float) -> Distribution:
-    """Return the distribution of the loss given the factor, on a window around its mean."""
-    checkpoint()
-    pd, cells = model.conditional_pd(z, scale), shares * model.severity(z) / step
-    whole = cells.astype(np.intp)
-    part = cells - whole
-    lower, upper, noise = pd * (1 - part), pd * part, pd @ (part * (1 - part))
-
-    # Bernstein's inequality leaves a negligible probability outside the window.
-    depth = -log(_NEGLIGIBLE)
-    jump = depth * (whole.max() + 1) / 3
-    reach = jump + sqrt(jump**2 + 2 * depth * ((pd * (1 - pd)) @ cells**2 + noise))
-    first = max(0, int(pd @ cells - reach))
-    count = min(ceil(pd @ cells + reach), int(np.ceil(cells).sum())) - first + 1
-    size = fft.next_fast_len(count, real=True)
-
-    # One FFT bounds the characteristic function at every frequency. Compute only where it counts.
-    spread = np.bincount(whole % size, lower * (1 - pd), size)
-    spread += np.bincount((whole + 1) % size, upper * (1 - pd), size)
-    needed = np.flatnonzero(spread.sum() - fft.rfft(spread).real < depth)
-    roots = np.exp(-2j * np.pi * np.arange(size) / size)
-    transform = np.zeros(size // 2 + 1, dtype=complex)
-    for chunk in np.array_split(needed, min(len(needed), 1 + len(needed) * len(pd) // 30_000)):
-        default = roots[np.outer(chunk, whole) % size] * (lower + np.outer(roots[chunk], upper))
-        transform[chunk] = (default + (1 - pd)).prod(axis=1)
-
-    # Round-off leaves values like -1e-17.
-    probabilities = np.maximum(np.roll(fft.irfft(transform, size), -first)[:count], 0)
-    losses = step * np.arange(first, first + count)
-    blur = min(len(pd), depth / 3 + sqrt(depth**2 / 9 + 2 * depth * noise))
-    return Distribution(losses, probabilities / probabilities.sum(), step * blur)
+def _shared(obligors: Indices) -> Indices | None:
+    """Return borrowers numbered from 0 without gaps, or None if no two loans share one."""
+    return obligors if obligors.max() + 1 < len(obligors) else None

@@ -1,43 +1,92 @@
-"""What a loss model offers to the methods."""
+"""What a loss model offers to the methods. Each class adds an ability to the one before."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.optimize import brentq
 
 from clolib.arrays import Floats
 from clolib.bounds import NoBound, stands_by
-
-
-@dataclass(frozen=True)
-class Tangent:
-    """A plane under E(L - A)⁺ that touches it at given shares.
-
-    For an event B, ``slope[i]`` is the mean of (loss of loan i - A) on B, and 0 off it. So
-    ``slope @ x`` is at most E(L - A)⁺ for all shares x, and equal where B is the event L > A.
-
-    Attributes
-    ----------
-    error
-        The most by which integration and round-off may have moved any slope.
-    """
-
-    slope: Floats
-    error: float
+from clolib.curves import Curve, Tangent
+from clolib.errors import InputError
 
 
 class LossModel(ABC):
     """The loss of a selection. This is all that Programs 1 and 2 and the heuristics need."""
 
-    #: Whether the loss, given the factors, is linear in the shares. See `LargePoolModel`.
-    linear = False
+    #: Whether the model is a `TangentModel`, and whether it is a `LargePoolModel`.
+    sloped = linear = False
 
     @abstractmethod
     def tranche_el(self, shares: Floats, attachment: float, detachment: float) -> float:
         """Return a tranche's expected loss per unit of its notional, EL_j of eq. 5."""
 
+    def tranche_es(
+        self, shares: Floats, attachment: float, detachment: float, tail: float
+    ) -> float:
+        """Return a tranche's expected shortfall: its mean loss in the worst `tail` of outcomes."""
+        raise InputError(
+            f"The objective uses the expected shortfall, so {type(self).__name__} must write "
+            "`tranche_es`, or give tangents with their `chance`."
+        )
 
-class LargePoolModel(LossModel):
+
+class TangentModel(LossModel):
+    """A model that gives the slope of its loss in the shares, which the certified method needs."""
+
+    sloped = True
+    #: For a finite pool, its large-pool limit.
+    large_pool: "LargePoolModel | None" = None
+    #: The level at which the worst outcomes begin is found to within this.
+    precision = 1e-9
+
+    @abstractmethod
+    def tangent(self, shares: Floats, level: float) -> Tangent:
+        """Return the tangent of E(L - level)⁺ at `shares`."""
+
+    def curves(self) -> list[Curve]:
+        """Return curves whose excesses over any level add up to E(L - level)⁺."""
+        raise NoBound(
+            f"the loss model {type(self).__name__} bounds the loss of a senior tranche only."
+        )
+
+    def require_bound(self) -> None:
+        """Raise `NoBound` unless the tangents are those of the loss by which the model scores."""
+        if not stands_by(self, "tangent", "tranche_el", "tranche_es", "excess"):
+            raise NoBound("the loss model computes the tranche's loss apart from its tangents.")
+
+    def worst(self, shares: Floats, attachment: float, detachment: float, tail: float) -> Tangent:
+        """Return the mean of (loss - attachment) on the worst `tail` of outcomes, as a plane.
+
+        The event is cut back if it holds outcomes that miss the tranche, and widened if it leaves
+        out some that wipe the tranche out. In each case the expected shortfall is this plane less
+        E(L - detachment)⁺, divided by the thickness and by the larger of `tail` and the chance.
+        """
+        found: dict[float, tuple[Floats, float, float]] = {}
+
+        @cache
+        def surplus(level: float) -> float:
+            tangent = self.tangent(shares, level)
+            if (chance := tangent.chance) is None:
+                raise InputError("The expected shortfall needs each tangent's `chance`.")
+            found[level] = tangent.slope + (level - attachment) * chance, 2 * tangent.error, chance
+            return float(np.log(chance / tail + 1e-9) - np.log1p(1e-9))
+
+        if surplus(attachment) <= 0 or surplus(detachment) >= 0:
+            return Tangent(*found[attachment if surplus(attachment) <= 0 else detachment])
+        brentq(surplus, attachment, detachment, xtol=self.precision)
+        # A toss of a coin between the two nearest events has a chance of exactly `tail`.
+        wide = found[max(level for level in found if surplus(level) > 0)]
+        narrow = found[min(level for level in found if surplus(level) <= 0)]
+        toss = min(1.0, max(0.0, (tail - narrow[2]) / (wide[2] - narrow[2])))
+        slope, error = (
+            toss * np.asarray(wide[k]) + (1 - toss) * np.asarray(narrow[k]) for k in (0, 1)
+        )
+        return Tangent(slope, float(error), toss * wide[2] + (1 - toss) * narrow[2])
+
+
+class LargePoolModel(TangentModel):
     """A model in which the loss, given the factors, is linear in the shares (eq. 6)."""
 
     linear = True
@@ -62,13 +111,13 @@ class LargePoolModel(LossModel):
         """Return E(L - level)⁺."""
         return 0.0 if level >= 1 else max(0.0, float(self.tangent(shares, level).slope @ shares))
 
-    def require_bound(self, detachment: float) -> None:
-        """Raise `NoBound` unless the tangents bound the loss of a tranche that ends there."""
-        if not stands_by(self, "tangent", "tranche_el", "excess"):
-            raise NoBound("the loss model computes the tranche's loss apart from its tangents.")
-        if detachment < 1:
-            raise NoBound("the tranche sold is not the senior, so its expected loss is not convex.")
-
     def tranche_el(self, shares: Floats, attachment: float, detachment: float) -> float:
         loss = self.excess(shares, attachment) - self.excess(shares, detachment)
         return min(1.0, max(0.0, loss / (detachment - attachment)))
+
+    def tranche_es(
+        self, shares: Floats, attachment: float, detachment: float, tail: float
+    ) -> float:
+        worst = self.worst(shares, attachment, detachment, tail)
+        loss = float(worst.slope @ shares) - self.excess(shares, detachment)
+        return min(1.0, max(0.0, loss / (detachment - attachment) / max(tail, worst.chance or 0)))

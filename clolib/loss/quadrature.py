@@ -67,6 +67,14 @@ def scale_rule(dof: float | None, widest: float = 0.1) -> tuple[Floats, Floats]:
     return np.exp(logs), weights / weights.sum()
 
 
+def scale_error(halves: Floats, scales: int) -> float:
+    """Estimate the error of `scale_rule` from its sums over the even and the odd scales.
+
+    That is the change that a rule of twice the step would make, and the tails that are left out.
+    """
+    return float(np.abs(halves[0] - halves[1]).max()) + 1e-13 if scales > 1 else 0.0
+
+
 def paper_scale_rule(dof: float | None, count: int = 32) -> tuple[Floats, Floats]:
     """Return the scales and weights of Appendix E: Gauss's rule for the chi-squared law."""
     if dof is None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from clolib import capital
-from clolib.arrays import Floats
+from clolib.arrays import Floats, Indices
 from clolib.deal import Deal
 from clolib.errors import InputError
 from clolib.loss import FactorModel, factor_model
@@ -60,10 +60,9 @@ def simulate(
     losses = np.sum([_mean_loss(*part, scale) for part in parts], axis=0)
     if loan_by_loan:
         # By Bernstein's inequality, the other draws reach the tranche less than once in 1e13.
-        gap = np.maximum(attachment - losses, 0)
-        near = np.flatnonzero(gap**2 <= 60 * shares.max() * (np.maximum(losses, 0) + gap / 3))
-        drawn = [_drawn_loss(part, held, z[near], scale[near], rng) for part, held, z in parts]
-        losses[near] = np.sum(drawn, axis=0)
+        gap, largest = np.maximum(attachment - losses, 0), np.bincount(pool.obligors, shares).max()
+        near = np.flatnonzero(gap**2 <= 60 * largest * (np.maximum(losses, 0) + gap / 3))
+        losses[near] = _drawn_loss(pool, model, shares, sector, factors[:, near], scale[near], rng)
     hits = np.clip((losses - attachment) / (detachment - attachment), 0, 1)
     return Estimate(float(hits.mean()), float(hits.std(ddof=1) / sqrt(draws)), draws, seed)
 
@@ -80,13 +79,36 @@ def _mean_loss(model: FactorModel, shares: Floats, z: Floats, scale: Floats) -> 
 
 
 def _drawn_loss(
-    model: FactorModel, shares: Floats, z: Floats, scale: Floats, rng: np.random.Generator
+    pool: Pool,
+    model: FactorModel,
+    shares: Floats,
+    sector: Indices,
+    factors: Floats,
+    scale: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Return one sector's loss in each draw, with a shock drawn for every loan."""
-    losses, batch = np.empty(len(z)), 1 + 50_000 // len(shares)
-    for start in range(0, len(z), batch):
-        rows = slice(start, start + batch)
-        distance = model.distance(z[rows], scale[rows])
-        defaults = rng.standard_normal(distance.shape, dtype=np.float32) < distance
-        losses[rows] = (defaults * model.severity(z[rows])) @ shares
+    """Return the loss in each draw, with a shock drawn for every borrower.
+
+    Sectors that share no borrower are drawn one after another, which keeps the arrays small.
+    """
+    held = np.flatnonzero(shares)
+    lone = len(np.unique(pool.obligors[held])) == len(held)
+    losses = np.zeros(len(scale))
+    for together in np.unique(sector[held])[:, None] if lone else [np.unique(sector[held])]:
+        loans = held[np.isin(sector[held], together)]
+        shock = (
+            np.arange(len(loans))
+            if lone
+            else np.unique(pool.obligors[loans], return_inverse=True)[1]
+        )
+        masks = [(s, sector[loans] == s) for s in together]
+        parts = [(factors[s], model.take(loans[k]), shares[loans[k]], shock[k]) for s, k in masks]
+        batch = 1 + 50_000 // len(loans)
+        for rows in (slice(start, start + batch) for start in range(0, len(scale), batch)):
+            shocks = rng.standard_normal((len(scale[rows]), shock.max() + 1), dtype=np.float32)
+            for z, part, weights, own in parts:
+                defaults = (shocks if lone else shocks[:, own]) < part.distance(
+                    z[rows], scale[rows]
+                )
+                losses[rows] += (defaults * part.severity(z[rows])) @ weights
     return losses

@@ -11,7 +11,7 @@ from clolib.clock import watched_by
 from clolib.errors import InputError, NoSelection, suggest
 from clolib.methods.certified import select_and_prove
 from clolib.methods.clustering import default_clusters
-from clolib.methods.engine.shared import ONE_THREAD
+from clolib.methods.engine.shared import one_thread
 from clolib.methods.heuristics import PRIORITIES, heuristic
 from clolib.methods.paper.program1 import program1
 from clolib.methods.paper.program2 import program2
@@ -100,7 +100,7 @@ def solve(
     settings = settings.replace(nodes=nodes, gap=gap, notional_cap=notional_cap)
     search, status = Search(problem, settings, progress), "finished"
     try:
-        with ONE_THREAD, watched_by(search.overtime):
+        with one_thread(), watched_by(search.overtime):
             if start is not None and name not in HEURISTICS:
                 search.offer(start)
             if (selection := run(problem, search)) is not None:
@@ -113,7 +113,11 @@ def solve(
         search.close()
     if search.best is None and search.fallback is None:
         cause = {"time-limit": f" within {time_limit:g} s", "interrupted": " before Ctrl-C"}
-        error = NoSelection(f"{name} found no feasible selection{cause.get(status, '')}.")
+        message = f"{name} found no feasible selection{cause.get(status, '')}."
+        if search.released_none and problem.objective.needs_release:
+            message += " Those that it tried release no capital."
+            message += " The certified method can tell whether any does." * (name != "certified")
+        error = NoSelection(message)
         error.interrupted = status == "interrupted"
         raise error
     return search.result(name, status)

@@ -1,7 +1,7 @@
 """Clusters of similar loans, and Projection 2 from clusters back to loans (Section 4.2.1)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.cluster import KMeans, MiniBatchKMeans
 
 from clolib.arrays import Flags, Floats, Indices
 from clolib.capital import correlation
+from clolib.life import SEASONING
 from clolib.pool import STANDARD, Pool
 from clolib.problem import Problem
 from clolib.rows import Rows
@@ -29,6 +30,7 @@ class Clusters:
     pool: Pool
     labels: Indices
     distance: Floats
+    averaged: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def members(self) -> sparse.csr_array:
@@ -40,14 +42,17 @@ class Clusters:
     def centroids(self) -> Pool:
         """One prototype loan for each cluster, with its notional and its weighted averages.
 
-        Further columns, such as the sector, are those of the loan nearest the centroid.
+        Further columns, such as the sector, are those of the loan nearest the centroid, unless they
+        are among those `averaged`.
         """
         pool, (order, _) = self.pool, self._queue
         means = {name: pool.column(name) @ self.members for name in STANDARD}
         means = {name: np.minimum(v, pool.column(name).max()) for name, v in means.items()}
         means["notional"] = np.bincount(self.labels, pool.notional)
         nearest = order[np.unique(self.labels[order], return_index=True)[1]]
-        return Pool(**means, columns={name: v[nearest] for name, v in pool.columns.items()})
+        columns = {name: values[nearest] for name, values in pool.columns.items()}
+        columns |= {name: values @ self.members for name, values in self.averaged.items()}
+        return Pool(**means, columns=columns)
 
     def rows(self, rows: Rows) -> Rows:
         """Return the rows for cluster weights, if each cluster's loans are taken evenly."""
@@ -83,7 +88,12 @@ def cluster(
     """
     pool = problem.pool
     count = count or default_clusters(len(pool))
-    points = np.column_stack([pool.lgd, pool.lifetime_pd, correlation(pool.pd), *problem.traits])
+    further = dict(zip(problem.averages[3:], problem.traits[3:], strict=True))
+    if (schedule := problem.structure.schedule) is not None:
+        further["age"] = np.minimum(schedule.ages, SEASONING)  # once off the ramp, all are alike
+    points = np.column_stack(
+        [pool.lgd, pool.lifetime_pd, correlation(pool.pd), *problem.traits[:3], *further.values()]
+    )
     spread = points.std(axis=0)
     points = (points - points.mean(axis=0)) / np.where(spread > 1e-12, spread, np.inf)
     strata, labels, used = problem.strata(), np.empty(len(pool), dtype=np.intp), 0
@@ -98,14 +108,17 @@ def cluster(
         labels[loans] = used + np.unique(found, return_inverse=True)[1]
         used = labels[loans].max() + 1
     centres = Clusters(pool, labels, np.zeros(len(pool))).members.T @ points
-    return Clusters(pool, labels, np.linalg.norm(points - centres[labels], axis=1).round(12))
+    distance = np.linalg.norm(points - centres[labels], axis=1).round(12)
+    return Clusters(pool, labels, distance, further)
 
 
 def _k_means(
     points: Floats, portion: Floats, count: int, state: int, time_left: Callable[[], float]
 ) -> Indices:
     weight = portion / portion.mean()
-    kinds = np.unique(points @ np.sqrt([2, 3, 5, 7, 11, 13]).round(9), return_inverse=True)[1]
+    # A mix with irrational weights tells different loans apart.
+    mix = np.r_[np.sqrt([2, 3, 5, 7, 11, 13]).round(9), np.log(np.arange(17, 11 + points.shape[1]))]
+    kinds = np.unique(points @ mix, return_inverse=True)[1]
     if kinds.max() < count or count == 1:
         return kinds * (count > 1)
     if len(points) * count <= _PAIRS:

@@ -108,9 +108,12 @@ class Search:
         self.margins: Floats | None = None
         #: Why a method that seeks a bound has none, should it end without one.
         self.unproved: str | None = None
+        #: Whether some selection was turned down because it releases no capital.
+        self.released_none = False
         self.trace: list[Step] = []
         self.bound_trace: list[Step] = []
         self._started = perf_counter()
+        self._parent: Search | None = None
         self._bar = tqdm(
             total=settings.time_limit,
             bar_format="{bar:20} {n:.0f} of at most {total:.0f} s{postfix}",
@@ -131,8 +134,28 @@ class Search:
         """The best score so far; infinite before the first feasible selection."""
         return np.inf if self.best is None else self.best.evaluation.score
 
+    @property
+    def gap(self) -> float | None:
+        """How far the best score lies above the bound, in proportion. None until there are both."""
+        if self.best is None or not self.bound_trace:
+            return None
+        return (self.score - self.bound) / self.problem.objective.scale(self.score)
+
+    @property
+    def bound(self) -> float:
+        """The best bound so far; minus infinity before the first."""
+        return self.bound_trace[-1].score if self.bound_trace else -np.inf
+
+    def aside(self, problem: Problem, **changes: Any) -> "Search":
+        """Return a search of a related problem on this run's clock, with changed settings."""
+        aside = Search(problem, self.settings.replace(**changes))
+        aside._started, aside._parent = self._started, self
+        return aside
+
     def time_left(self) -> float:
         """Return the seconds left, or end the method if there are none. Call it often."""
+        if self._parent is not None:
+            self._parent.time_left()
         seconds = self.seconds
         if seconds >= self.settings.time_limit:
             raise OutOfTime
@@ -159,6 +182,7 @@ class Search:
             raise InputError("A method must offer whole loans: a 0 or a 1 for each.")
         evaluation = self._evaluate(selection)
         self.evaluations += 1
+        self.released_none |= evaluation.score == np.inf
         if evaluation.feasible and evaluation.score < self.score:
             self._keep(_Best(np.array(selection, dtype=bool), evaluation, before_projection, note))
         return evaluation
@@ -177,7 +201,7 @@ class Search:
 
     def prove(self, bound: float) -> None:
         """Record that no feasible selection scores below `bound`."""
-        if np.isfinite(bound) and (not self.bound_trace or bound > self.bound_trace[-1].score):
+        if np.isfinite(bound) and bound > self.bound:
             self.bound_trace.append(Step(self.seconds, self.evaluations, float(bound)))
 
     def withdraw_bound(self, reason: str) -> None:
@@ -195,19 +219,19 @@ class Search:
             self.evaluations += 1
             self._keep(self.fallback._replace(note=note))
         assert self.best is not None
-        bound = gap = None
         notes = [self.best.note] if self.best.note else []
-        if self.bound_trace and self.bound_trace[-1].score > self.score:
+        if self.bound > self.score:
             self.withdraw_bound(
                 "the selection scores below it, so one of the parts' bounds is wrong."
             )
         if not self.bound_trace and self.unproved:
             notes.append(f"There is no lower bound: {self.unproved}")
-        if self.bound_trace:
-            bound = self.bound_trace[-1].score
-            gap = (self.score - bound) / self.problem.objective.scale(self.score)
-            if status == "finished" and gap <= max(self.settings.gap, 1e-6):
-                status = "optimal"
+        if (
+            status == "finished"
+            and self.gap is not None
+            and self.gap <= max(self.settings.gap, 1e-6)
+        ):
+            status = "optimal"
         estimate = self.best.before_projection
         return Result(
             method=method,
@@ -218,8 +242,8 @@ class Search:
             evaluations=self.evaluations,
             before_projection=estimate if estimate is not None and np.isfinite(estimate) else None,
             trace=tuple(self.trace),
-            lower_bound=bound,
-            gap=gap,
+            lower_bound=self.bound if self.bound_trace else None,
+            gap=self.gap,
             bound_trace=tuple(self.bound_trace),
             margins=self.margins,
             notes=tuple(notes),

@@ -15,8 +15,7 @@ def require_large_pool(problem: Problem, method: str) -> None:
     if not problem.loss.linear:
         raise InputError(
             f"{method} needs a large-pool model, whose loss given the factors is linear in the "
-            "selection. A finite pool's is not. Use program1 or program2, or select under the "
-            "large pool and evaluate the result as a finite pool."
+            "selection. A finite pool's is not. Use the certified method, program1 or program2."
         )
 
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clolib import life
 from clolib.api import Outcome
 from clolib.display import METHOD_NAMES, number, percent
 from clolib.methods import Result
@@ -74,7 +73,7 @@ def tranches(outcome: Outcome) -> Grid:
         sold = (low, high) == deal.tranche_sold
         name = "Senior" if high == 1 else "Junior" if low == 0 else "Mezzanine"
         expected = of.tranche_el if sold else problem.loss.tranche_el(shares, low, high)
-        wal = life.tranche_wal(of.wam, of.wac, low, high, deal.psa, deal.repayment)
+        wal = problem.structure.selling((low, high)).life_of(shares, of.wam, of.wac)
         rows.append(
             [f"{k}. {name}", "sold" if sold else "kept", f"{100 * low:g}% to {100 * high:g}%"]
             + [amount((high - low) * total, total), loss(expected), number(wal)]

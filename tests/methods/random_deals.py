@@ -11,12 +11,41 @@ import numpy as np
 from clolib.deal import Deal
 from clolib.errors import Infeasible
 from clolib.methods import solve
-from clolib.methods.certified.descent import Descent
-from clolib.methods.certified.proof import Proof
+from clolib.methods.certified import select_and_prove
 from clolib.methods.search import OutOfTime
-from clolib.methods.start import starting_point
+from clolib.objectives import Objective, Rating
 from clolib.pool import Pool
 from clolib.problem import Problem
+
+
+class Green(Objective):
+    """The margin that the bank keeps, less a price on the average of a column."""
+
+    averages = ("wam", "wac", "carbon")
+    directions = {"tranche_el": 1, "tranche_wal": -1, "wac": -1, "carbon": 1}
+
+    def score(self, figures):
+        spread = figures.tranche_el / figures.tranche_wal * figures.tranche_size
+        return spread - figures.wac + 1e-4 * figures.averages["carbon"]
+
+
+class Tail(Objective):
+    """The expected shortfall for a unit of capital released."""
+
+    tail, needs_release = 0.05, True
+    directions = {"tranche_es": 1, "released": -1}
+
+    def score(self, figures):
+        return (0.01 + figures.tranche_es) / np.maximum(figures.released, 1e-12)
+
+
+class Contrary(Objective):
+    """It dislikes what the paper's objectives like, so every part must bound its other side."""
+
+    directions = {"tranche_el": 1, "tranche_wal": 1, "released": 1, "pool_capital": 1}
+
+    def score(self, f):
+        return f.tranche_el + 0.1 * f.tranche_wal + 3 * f.released + f.pool_capital**2
 
 
 def random_problem(seed):
@@ -25,39 +54,57 @@ def random_problem(seed):
     def sometimes(chance, value, otherwise=None):
         return value if rng.random() < chance else otherwise
 
-    dof = sometimes(0.12, rng.uniform(2.5, 30))
-    loans = int(rng.integers(1, 9 if dof else 15))  # a t-copula is slow to enumerate
+    # A t-copula and a finite pool are slow to enumerate, and so is a small floor.
+    dof, finite = sometimes(0.06, rng.uniform(2.5, 30)), sometimes(0.06, True, False)
+    dof = None if finite else dof
+    loans = int(rng.integers(1, 6 if dof or finite else 13))
+    kinds = rng.integers(sometimes(0.15, 3, 1000), size=loans)  # at times, few distinct loans
 
-    def column(values, *ends):
+    def column(draw, *ends):
+        values = draw(1000)[kinds * sometimes(0.12, 0, 1)]  # at times, one value for all
         odd = rng.random(loans) < sometimes(0.2, 0.3, 0)
         return np.where(odd, rng.choice(ends, loans), values)
 
+    spread, term, risk = rng.uniform(0, 1.5), rng.uniform(0.3, 4), 10 ** rng.uniform(-3, -1.5)
     pool = Pool(
-        notional=column(rng.lognormal(0, rng.uniform(0, 1.5), loans), 1) * 10 ** rng.integers(10),
-        lgd=column(rng.beta(2, 2, loans), 0, 1),
-        maturity=column(rng.gamma(4, rng.uniform(0.3, 4), loans).clip(0.05, 40), 2.5),
-        pd=column(rng.gamma(3, 10 ** rng.uniform(-3, -1.5), loans), 0, 1, 1e-6),
-        rate=column(rng.uniform(0, rng.uniform(0.02, 0.2), loans), 0),
-        columns={"sector": rng.choice(["A", "C1", "F"], loans), "obligor": rng.choice(7, loans)},
+        notional=column(lambda n: rng.lognormal(0, spread, n), 1) * 10 ** rng.integers(10),
+        lgd=column(lambda n: rng.beta(2, 2, n), 0, 1),
+        maturity=column(lambda n: rng.gamma(4, term, n).clip(0.05, 40), 2.5),
+        pd=column(lambda n: rng.gamma(3, risk, n), 0, 1, 1e-6),
+        rate=column(lambda n: rng.uniform(0, rng.uniform(0.02, 0.2), n), 0),
+        columns={
+            "sector": rng.choice(["A", "C1", "F"], loans),
+            "obligor": rng.choice(7, loans),
+            "carbon": column(lambda n: rng.lognormal(4, 1, n), 0, -50),
+            "amortisation": rng.choice(
+                ["annuity", "linear", "BLLT"], loans, p=rng.dirichlet([1] * 3)
+            ),
+            "age": column(lambda n: rng.exponential(2, n), 0, 2.5),
+        },
     )
     limits = [
-        sometimes(0.2, {"by": "sector", "max_share": rng.uniform(0.4, 0.9)}),
+        sometimes(0.15, {"by": "sector", "max_share": rng.uniform(0.4, 0.9)}),
         sometimes(0.2, {"by": "obligor", "max_share": rng.uniform(0.25, 0.7)}),
-        sometimes(0.2, {"by": "sector", "min_taken": rng.uniform(0.1, 0.8)}),
+        sometimes(0.15, {"by": "sector", "min_taken": rng.uniform(0.1, 0.8)}),
         sometimes(
-            0.15, {"average": "maturity", "max": pool.maturity.mean() * rng.uniform(0.8, 1.3)}
+            0.1, {"average": "maturity", "max": pool.maturity.mean() * rng.uniform(0.8, 1.3)}
         ),
-        sometimes(0.15, {"average": "rate", "min": pool.rate.mean() * rng.uniform(0.7, 1.2)}),
+        sometimes(0.1, {"average": "rate", "min": pool.rate.mean() * rng.uniform(0.7, 1.2)}),
     ]
     sectors = {"sectors": "duellmann-masschelein", "intra_correlation": rng.uniform(0.05, 0.6)}
+    attachments = sorted(rng.uniform(0.005, sometimes(0.5, 0.4, 0.12), rng.integers(4)))
+    speed = {"psa": sometimes(0.5, 1.0, sometimes(0.3, 0.0, rng.uniform(0, 6)))}
     deal = Deal(
         objective=str(rng.choice(["rating", "capital-cost"])),
-        min_share=sometimes(0.04, 1.0, rng.uniform(0.3 if loans < 11 else 0.6, 0.95)),
-        attachments=sorted(rng.uniform(0.005, sometimes(0.3, 0.4, 0.12), rng.integers(3))),
-        psa=sometimes(0.5, 1.0, sometimes(0.3, 0.0, rng.uniform(0, 6))),
-        repayment=str(rng.choice(["junior-first", "senior-first"])),
-        exposure=sometimes(0.2, "amortising", "full"),
-        capital=sometimes(0.25, str(rng.choice(["sec-irba", "sec-irba-stc"])), "paper"),
+        min_share=sometimes(0.04, 1.0, rng.uniform(0.02 if loans < 9 else 0.6, 0.95)),
+        attachments=attachments,
+        sold=int(rng.integers(1, len(attachments) + 2)),
+        **sometimes(0.2, {"cpr": rng.uniform(0, 0.4)}, speed),
+        life=sometimes(0.35, "loan-by-loan", "one-loan"),
+        horizon=sometimes(0.25, sometimes(0.2, 2.5, rng.uniform(0.5, 8))),
+        repayment=str(rng.choice(["junior-first", "senior-first", "pro-rata"])),
+        exposure=sometimes(0.25, "amortising", "full"),
+        capital=sometimes(0.4, str(rng.choice(["sec-irba", "sec-irba-stc"])), "paper"),
         must_include=sometimes(0.15, [str(rng.choice(pool.id))], []),
         rating_a=sometimes(0.3, rng.uniform(5, 500), 300.0),
         rating_b=sometimes(0.3, rng.uniform(0, 8), 0.5),
@@ -66,7 +113,8 @@ def random_problem(seed):
         | sometimes(0.15, sectors, {}),
         limit=[limit for limit in limits if limit],
     )
-    return Problem(pool, deal)
+    own = [Green(), Contrary(), Rating(b=-3), *[Tail()] * (not dof and not finite)]
+    return Problem(pool, deal, objective=sometimes(0.3, own[rng.integers(len(own))]), finite=finite)
 
 
 def true_best(problem):
@@ -80,47 +128,47 @@ def true_best(problem):
 
 def by_branching(problem, search):
     """The certified method with no enumeration, so that small pools test the branching too."""
-    looks = iter(range(1500))  # a budget of work, so that a case does not depend on the machine
+    looks = iter(range(1000))  # a budget of work, so that a case does not depend on the machine
 
     def time_left():
-        if next(looks, None) is None:
+        if next(looks, None) is None and search.best is not None:
             raise OutOfTime
         return 600.0
 
-    start = starting_point(problem, search, hurry=True)
-    search.offer(start)
     search.time_left = time_left
-    descent = Descent(problem, search)
-    descent.improve(start * 1.0)
-    Proof(problem, search, descent, few=0).run()
+    select_and_prove(problem, search, few=0)
 
 
-def check(seed):
+def check(seed, methods=("certified", by_branching)):
     """Assert that the method and its bounds are right, and return what the case came to."""
     problem = random_problem(seed)
-    best = true_best(problem)
-    try:
-        result = solve(problem, "certified", time_limit=600)
-    except Infeasible:
-        assert best == np.inf, "a feasible deal was called infeasible"
-        return "infeasible"
-    slack = 1e-6 * problem.objective.scale(best)
-    assert result.evaluation.feasible and result.evaluation.score <= best + slack
-    branched = solve(problem, by_branching, time_limit=600)
-    for run in (result, branched):
-        assert run.lower_bound is not None, run.notes
-        assert max(step.score for step in run.bound_trace) <= best
-    return f"{result.status}, and by branching {branched.status}"
+    best, statuses = true_best(problem), []
+    provable = problem.loss.linear or problem.detachment == 1
+    for method in methods:
+        try:
+            result = solve(problem, method, time_limit=600)
+        except Infeasible:
+            assert best == np.inf, "a feasible deal was called infeasible"
+            statuses.append("infeasible")
+            continue
+        assert result.evaluation.feasible
+        if method == "certified":
+            assert result.evaluation.score <= best + 1e-6 * problem.objective.scale(best)
+        # A bound that the selection beats is withdrawn, so a false one shows up as none.
+        assert (result.lower_bound is not None) == provable, result.notes
+        assert not provable or max(step.score for step in result.bound_trace) <= best
+        statuses.append(result.status if provable else "unprovable")
+    return ", ".join(statuses)
 
 
 if __name__ == "__main__":
     outcomes = Counter()
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
         try:
-            outcome = check(seed)
+            outcome = check(seed, [by_branching])
         except Exception as error:
             outcome = f"FAILED: {error!r}"
-        if outcome not in ("infeasible", "optimal, and by branching optimal"):
+        if outcome not in ("infeasible", "optimal", "unprovable"):
             print(seed, outcome, flush=True)
         outcomes[outcome] += 1
         if outcomes.total() % 500 == 0:

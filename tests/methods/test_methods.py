@@ -27,7 +27,7 @@ SOLVERS = [name for name in METHODS if name not in HEURISTICS]
 
 
 def run(problem, method, steps, **settings):
-    steps({"program1": 300, "program2": 300, "program3": 900}.get(method, 10**9))
+    steps({"program1": 300, "program2": 300, "program3": 900, "certified": 1000}.get(method, 10**9))
     result = solve(problem, method, **settings)
     assert result.evaluation == problem.evaluate(result.selected) and result.evaluation.feasible
     return result
@@ -290,7 +290,7 @@ def test_every_solver_takes_every_kind_of_deal(method, terms, steps):
 @pytest.mark.parametrize("method", SOLVERS)
 def test_the_finite_pool_is_optimised_or_refused(pool_12, method, steps):
     problem = Problem(pool_12, finite=True)
-    if method in ("program1", "program2"):
+    if method in ("program1", "program2", "certified"):
         steps(30)
         result = solve(problem, method)
         assert result.objective > Problem(pool_12).evaluate(result.selected).objective

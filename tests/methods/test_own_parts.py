@@ -146,7 +146,6 @@ def test_a_capital_rule_that_leaves_the_charge_alone_keeps_the_proof(enumerate_b
     assert result.status == "optimal" and result.lower_bound <= enumerate_best(problem)
 
 
-@pytest.mark.xfail(strict=True, reason="with no selection, the proof's target is infinite")
 def test_a_capital_rule_under_which_nothing_is_released_is_explained():
     problem = Problem(draw_pool(LOANS), COST.replace(attachments=[0.3]), rule=Slice())
     with pytest.raises((Infeasible, NoSelection)):

@@ -72,9 +72,6 @@ def overlapping_runs():
     return before, blas_threads()
 
 
-@pytest.mark.xfail(
-    strict=True, reason="threadpoolctl lets only the thread that set a limit lift it"
-)
 def test_the_limit_on_blas_threads_is_lifted():
     """BLAS takes its number of threads from the environment, so this needs a new process."""
     environment = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}

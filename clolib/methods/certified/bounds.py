@@ -1,62 +1,204 @@
 """A box of averages, with what each part of the problem says about it.
 
-A *cut* says that the tranche's EL is at least an affine function of the averages K, WAM and WAC,
-for every feasible selection. A *box* is a range for each average. The structure bounds the life
-on a box, and the capital rule the release. The objective turns those and a cut into a lower bound
-on F for all selections whose averages lie in the box.
+A *cut* says that the tranche's EL is at least an affine function of a selection's averages, such
+as K, WAM and WAC. A *box* is a range for each average. The structure bounds the life on a box by a
+plane, and the capital rule the release. The objective turns those and a cut into a lower bound on
+F for all selections whose averages lie in the box.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from clolib.arrays import Floats, subsets
-from clolib.bounds import Plane
+from clolib.bounds import LONGEST, NoBound, Plane
 from clolib.life import wal_curvature as wal_curvature  # downloaded chapters import it from here
-from clolib.objectives import Figures
-from clolib.problem import AVERAGES, Problem
+from clolib.objectives import NO_RELEASE, Figures
+from clolib.problem import Problem
+
+#: An objective that only states its directions is scored at the best corner of about so many cells.
+_CELLS = 4096
+#: The values of the EL between which the EL that such an objective needs is interpolated.
+_LOSSES = np.r_[0, np.geomspace(1e-12, 1, 400)]
+#: The ranges that a figure cannot leave, wherever its plane goes.
+_RANGES = {"tranche_el": (0, 1), "tranche_es": (0, 1), "tranche_wal": (1e-300, np.inf)}
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Ranges of K, WAM and WAC, with planes that lie above the life and the release on them.
+    """Ranges of the averages `names`, with a plane on the favourable side of each figure.
 
     Attributes
     ----------
     corners
-        The eight corners, one a column.
-    figures
-        The objective's inputs at each corner, with the planes for the life and the release.
+        The corners, one a column.
+    longest
+        The least and the most maturity of a selection's longest loan.
+    planes
+        The planes for the life and the release, where the objective needs them.
+    heights
+        Each figure that the objective uses, but the EL, at each corner.
     """
 
     problem: Problem
+    names: Sequence[str]
     low: Floats
     high: Floats
+    longest: tuple[float, float]
     corners: Floats
-    life: Plane
-    figures: Figures
+    planes: Mapping[str, Plane]
+    heights: Mapping[str, Floats]
 
     @classmethod
-    def cover(cls, problem: Problem, low: Floats, high: Floats) -> "Box":
-        """Ask the parts for their planes on the box from `low` to `high`."""
-        corners = np.where(subsets(3).T[::-1], high[:, None], low[:, None])
-        named, structure = dict(zip(AVERAGES, corners, strict=True)), problem.structure
-        life, released = structure.life_bound(named), np.full(8, np.nan)
-        if problem.objective.needs_release:
-            released = problem.rule.release_bound(structure, named).heights
-        figures = Figures(0.0, life.heights, structure.thickness, released, **named)
-        return cls(problem, low, high, corners, life, figures)
+    def cover(
+        cls,
+        problem: Problem,
+        low: Floats,
+        high: Floats,
+        names: Sequence[str] = (),
+        longest: tuple[float, float] = (0, np.inf),
+        parent: "Box | None" = None,
+    ) -> "Box":
+        """Ask the parts for their planes on the box from `low` to `high`.
+
+        The `names` are by default the problem's averages. A plane of a `parent` box is kept if
+        nothing that it depends on has changed.
+        """
+        names, ways = names or problem.averages, problem.objective.stated_directions()
+        corners = np.where(subsets(len(names)).T[::-1], high[:, None], low[:, None])
+        named, planes = dict(zip(names, corners, strict=True)), {}
+        if parent is not None and parent.longest == longest:
+            moved = {
+                names[int(k)] for k in np.flatnonzero((low != parent.low) | (high != parent.high))
+            }
+            planes = {
+                k: plane for k, plane in parent.planes.items() if moved.isdisjoint(plane.doubt)
+            }
+        if "tranche_wal" in ways and "tranche_wal" not in planes and "tranche_wal" not in named:
+            planes["tranche_wal"] = problem.structure.life_bound(named, -ways["tranche_wal"])
+        if ("released" in ways or problem.objective.needs_release) and "released" not in planes:
+            shown, side = named | {LONGEST: np.array(longest)}, -ways.get("released", -1)
+            planes["released"] = problem.rule.release_bound(problem.structure, shown, side)
+        heights = {name: named[name] for name in ways if name in named}
+        if ways.get("tranche_wal") == -1 and "tranche_wal" in named:  # keep it clear of 0
+            heights["tranche_wal"] = np.maximum(named["tranche_wal"], 1e-9)
+        heights |= {name: plane.heights for name, plane in planes.items()}
+        return cls(problem, names, low, high, longest, corners, planes, heights)
 
     @property
     def wal(self) -> Floats:
-        """The height, at each corner, of the plane above the WAL."""
-        return self.life.heights
+        """The height, at each corner, of the plane that bounds the WAL."""
+        return self.heights["tranche_wal"]
+
+    def rises(self, heights: Floats) -> Floats:
+        """Return how much some `heights` at the corners rise along each axis, on average."""
+        return (2 * subsets(len(self.names)).T[::-1] - 1) @ heights * 2 / len(heights)
 
     def needed(self, target: float) -> Floats:
-        """Return the EL at each corner that would prove F >= `target` on the box."""
-        return self.problem.objective.needed(self.figures, target)
+        """Return the EL at each corner that would prove F >= `target`. It only guides the LP."""
+        objective = self.problem.objective
+        if objective.has_formula:
+            return objective.needed(self._figures(0.0), target)
+        losses = np.broadcast_to(_LOSSES[:, None], (len(_LOSSES), self.corners.shape[1]))
+        scores = self.score(
+            {k: v + 0 * losses for k, v in self.heights.items()} | {"tranche_el": losses}
+        )
+        if not (finite := np.isfinite(scores)).any():
+            return np.zeros(scores.shape[1])
+        spread = np.ptp(scores[finite]) + abs(target) + 1e-300
+        scores = np.clip(np.nan_to_num(scores), target - 2 * spread, target + 2 * spread)
+        # No EL passes 1. So if the score ignores the EL, a cut above 1 still rules a point out.
+        scores = scores + 1e-7 * spread * losses
+        k, corner = (
+            np.clip(np.sum(scores < target, axis=0), 1, len(_LOSSES) - 1),
+            np.arange(scores.shape[1]),
+        )
+        rise = np.maximum(
+            scores[k, corner] - scores[k - 1, corner], 1e-7 * spread * np.diff(_LOSSES)[k - 1]
+        )
+        return _LOSSES[k - 1] + (target - scores[k - 1, corner]) / rise * np.diff(_LOSSES)[k - 1]
 
     def least(self, tranche_el: Floats) -> float:
         """Return a lower bound on F in the box, from a cut's value at the corners."""
-        figures = replace(self.figures, tranche_el=tranche_el)
-        return self.problem.objective.least(figures, self.life.peak)
+        if self.problem.objective.has_formula:
+            life = self.planes.get("tranche_wal")
+            peak = life.peak if life else self.wal.max()
+            return self.problem.objective.least(self._figures(tranche_el), peak)
+        if tranche_el.min() > 1:
+            return np.inf
+        values = self.best_within(*self._cells(), {"tranche_el": tranche_el})
+        return float(np.min(self.score(values), where=values["tranche_el"] <= 1, initial=np.inf))
+
+    def best_within(
+        self, first: Floats, last: Floats, more: Mapping[str, Floats] | None = None
+    ) -> dict[str, Floats]:
+        """Return each plane's most favourable value in each of some smaller boxes.
+
+        These reach from a column of `first` to that of `last`, as fractions of this box's sides.
+        """
+        ways, values = {"released": -1} | self.problem.objective.stated_directions(), {}
+        for name, heights in {**self.heights, **(more or {})}.items():
+            rises, way = self.rises(heights), ways.get(name, 1)
+            lowest = np.where(way * rises > 0, rises, 0)
+            round_off = way * 1e-14 * np.abs(heights).max()
+            values[name] = heights[0] + lowest @ first + (rises - lowest) @ last - round_off
+        return values
+
+    def score(self, values: Mapping[str, Floats]) -> Floats:
+        """Return the score of favourable figures, given only those that the objective states."""
+        objective, ways = self.problem.objective, self.problem.objective.stated_directions()
+        ranges = _RANGES | (
+            {"released": (2 * NO_RELEASE, np.inf)} if objective.needs_release else {}
+        )
+        given = {name: np.clip(values[name], *ranges.get(name, (-np.inf, np.inf))) for name in ways}
+        try:
+            with np.errstate(all="ignore"):
+                scores = objective.score(Figures.of(self.problem.structure.thickness, given))
+        except (TypeError, KeyError, AttributeError):
+            raise NoBound(
+                f"the objective {objective.name!r} uses a figure that its `directions` leave out."
+            ) from None
+        scores = np.where(np.isnan(scores), -np.inf, scores) + 0 * values["tranche_el"]
+        if objective.needs_release and ways.get("released", -1) < 0:
+            return np.where(values["released"] > NO_RELEASE, scores, np.inf)
+        return scores
+
+    def check_directions(self) -> None:
+        """Raise `NoBound` if the score is seen to move against a stated direction in this box."""
+        objective, rng = self.problem.objective, np.random.default_rng(0)
+        spans = {name: (v.min(), v.max()) for name, v in self.heights.items()}
+        values: dict[str, Floats] = {
+            name: rng.uniform(*span, _CELLS) for name, span in spans.items()
+        }
+        values["tranche_el"] = rng.permuted(np.resize(_LOSSES, _CELLS))
+        for name, way in objective.stated_directions().items():
+            other = rng.permutation(values[name])
+            before, after = self.score(values), self.score(values | {name: other})
+            usable = np.isfinite(before) & np.isfinite(after)
+            moves = way * np.sign(other - values[name])[usable] * (after[usable] - before[usable])
+            if np.any(moves < -1e-9 * np.abs(before[usable])):
+                raise NoBound(
+                    f"the objective {objective.name!r} moves against its `directions` in {name}."
+                )
+
+    def _cells(self) -> tuple[Floats, Floats]:
+        """Return the box cut evenly along each axis that some figure depends on."""
+        used = np.zeros(len(self.names), dtype=bool)
+        for heights in self.heights.values():
+            used |= np.abs(self.rises(heights)) > 1e-13 * np.abs(heights).max()
+        return _grid(tuple(np.where(used, int(_CELLS ** (1 / max(1, used.sum())) + 1e-9), 1)))
+
+    def _figures(self, tranche_el: Floats | float) -> Figures:
+        return Figures.of(
+            self.problem.structure.thickness, {**self.heights, "tranche_el": tranche_el}
+        )
+
+
+@cache
+def _grid(counts: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Return the first and last corner of each cell of a unit cube with `counts` cells a side."""
+    steps = 1 / np.array(counts)[:, None]
+    first = np.indices(counts).reshape(len(counts), -1) * steps
+    return first, first + steps

@@ -3,9 +3,13 @@
 The constants here steer the search alone. No bound depends on them.
 """
 
+from collections.abc import Callable, Iterator
+from copy import copy
+from itertools import islice
+
 import numpy as np
 
-from clolib.arrays import Floats, Indices
+from clolib.arrays import Flags, Floats, Indices
 from clolib.limits import Floor
 from clolib.methods.certified.tangents import Point, Tangents
 from clolib.methods.engine.covers import with_covers, without_covers
@@ -22,6 +26,8 @@ _PROMISE, _GAIN = 0.1, 0.01
 #: Rounding is content to lose the first fraction of the gap, and polishing the second. CBC works
 #: to within the third.
 _ROUNDED, _POLISHED, _MILP = 0.3, 0.5, 0.02
+#: It seeks no finer gap than this, since its slopes come from differences.
+_FINEST = 1e-5
 #: A descent takes at most so many steps, and a line search so many exact scores.
 _STEPS, _TRIALS = 60, 6
 #: The steps that a line search tries, as the weights of the line's two ends.
@@ -40,6 +46,8 @@ _POLISHED_ROWS, _BLUR, _FAVOUR = 20, 0.7, 30
 class Descent:
     """A local search, which offers its selections to `search`.
 
+    It works to within `gap`, by default that of the search's settings.
+
     Attributes
     ----------
     relaxed
@@ -48,19 +56,54 @@ class Descent:
         The deal's rows with their covers, which the proof shares.
     """
 
-    def __init__(self, problem: Problem, search: Search) -> None:
+    def __init__(self, problem: Problem, search: Search, gap: float | None = None) -> None:
         self.problem, self.search, self.portion = problem, search, problem.pool.portion
-        self.tangents = Tangents(problem, search)
-        self.relaxed = np.inf
-        self.deal_rows = with_covers(problem.rows)
-        self.rows = Rows.stack([self.deal_rows, *problem.demands[len(problem.terms) :]])
-        self._lowest: tuple[Point, Vertex] | None = None
-        self._relaxation = Relaxation(self.deal_rows, search.time_left)
-        self._gap = max(search.settings.gap, 1e-5)
+        self.tangents, self._gap = Tangents(problem, search), gap or search.settings.gap
+        self._confine(with_covers(problem.rows), None)
 
-    def descend(self, weights: Floats, within: Relaxation | None = None) -> tuple[Point, Vertex]:
-        """Return the lowest point reached from feasible weights, and the last cheapest vertex."""
-        point = self.tangents.at(weights)
+    def _confine(self, rows: Rows, barred: Flags | None) -> None:
+        self.deal_rows, self._barred, self.relaxed = rows, barred, np.inf
+        self.rows = Rows.stack([rows, *self.problem.demands[len(self.problem.terms) :]])
+        self._relaxation = Relaxation(rows, self.search.time_left)
+        self._lowest: tuple[Point, Vertex] | None = None
+        self._insisted = False
+
+    def within(self, rows: Rows, barred: Flags | None, gap: float) -> "Descent":
+        """Return a descent on the same tangents, under tighter `rows` and with `barred` loans."""
+        other = copy(self)
+        other._confine(rows, barred)
+        other._gap = gap
+        return other
+
+    def under_caps(self) -> Flags | None:
+        """Return a quick start for a deal whose caps whole loans can break, or else None.
+
+        Repairing a sort would let the deal grow to make room for large loans, and take far longer.
+        """
+        if len(self.deal_rows) == len(self.problem.rows) or self.search.settings.start is not None:
+            return None
+        rows, cost = without_covers(Rows.stack(self.problem.demands)), self.problem.expected_loss
+        vertex = Relaxation(rows, self.search.time_left).minimise(cost + cost.mean())
+        if rows.slack(vertex.weights * self.portion).min() < -1e-7:
+            return None
+        for rounding in self._widening(vertex, _QUICK[0], rows):
+            found = rounding.solve(cost[None], self.search.time_left, _QUICK[1], cost.max())
+            if found.selected is not None:
+                return found.selected
+        return None
+
+    def descend(
+        self,
+        weights: Floats,
+        within: Relaxation | None = None,
+        scored: Callable[[], None] = lambda: None,
+    ) -> tuple[Point, Vertex]:
+        """Return the lowest point reached from feasible weights, and the last cheapest vertex.
+
+        `scored` is called after the first exact score, and after the last.
+        """
+        point = self.tangents.at(weights, self._barred)
+        scored()
         for _ in range(_STEPS):
             vertex, gap = (within or self._relaxation).minimise(point.slope), self._room(point)
             fall = -point.slope @ (vertex.weights * self.portion) / (vertex.weights @ self.portion)
@@ -69,15 +112,49 @@ class Descent:
             point, gain = lower, point.score - lower.score
             if gain < _GAIN * gap:
                 break
+        scored()
         return point, vertex
 
-    def improve(self, weights: Floats) -> None:
-        """Descend from feasible weights, round the result and offer it."""
-        point, vertex = self.descend(weights)
-        if point.score <= self.relaxed:
-            self.relaxed, self._lowest = point.score, (point, vertex)
+    def improve(self, weights: Floats, scored: Callable[[], None] = lambda: None) -> None:
+        """Descend from feasible weights, round the result quickly and offer it.
+
+        Without binding limits the slower ways of rounding are cheap, and are tried at once. With
+        them they wait for `insist`, since a proof may first find a better point to round.
+        """
+        (point, vertex), before = self.descend(weights, scored=scored), self.search.score
+        if lowest := point.score <= self.relaxed:
+            self.relaxed, self._lowest, self._insisted = point.score, (point, vertex), False
+            if self.search.margins is None:
+                self.search.margins = vertex.margins
+        self._complete(point, vertex.weights >= 1)
+        found = self._falls_short(point) and self._decide(
+            point, next(self._widening(vertex, _QUICK[0], self.rows))
+        )
+        if self._falls_short(point):  # where loans tie, their best mix lies far from any vertex
+            self._complete(point, Rounding(self.rows, point.weights, vertex.margins, 0).fixed)
+        if self._falls_short(point) and not found and len(self.deal_rows) > len(self.problem.rows):
+            self._settle(point)
+        if lowest and self.search.score < before:
             self.search.margins = vertex.margins
-        self._round(point, vertex)
+        if lowest and not len(self._binding(vertex)):
+            self.insist()
+
+    def insist(self) -> None:
+        """Round the lowest point by the slower ways, once, for as long as the loss is notable."""
+        if self._lowest is None or self._insisted:
+            return
+        (point, vertex), self._insisted = self._lowest, True
+        for rounding in self._widening(vertex, _LONG[0], self.rows):
+            if not self._falls_short(point) or self._decide(point, rounding, _LONG[1]):
+                break
+        if self._falls_short(point) and len(self.deal_rows) > len(self.problem.rows):
+            self._settle(point)
+        if self._falls_short(point):
+            self.polish()
+
+    def sharpen(self, gap: float) -> None:
+        """Work to within a finer gap from now on, for which rounding may have to try harder."""
+        self._gap, self._insisted = gap, False
 
     def pursue(self, point: Point) -> None:
         """Try to turn a promising fractional point into a better selection."""
@@ -92,6 +169,23 @@ class Descent:
         for rule in PRIORITIES.values():
             priority = rule(self.problem)
             self.improve(self._relaxation.minimise(priority - priority.min()).weights)
+        self.insist()
+
+    def polish(self) -> None:
+        """Decide again a random two dozen loans near the cut-off, once for each binding row."""
+        search, rows = self.search, self.rows
+        if self._lowest is None:
+            return
+        point, vertex = self._lowest
+        visited = search.rng.permutation(self._binding(vertex))[:_POLISHED_ROWS]
+        for loans in [*(rows.row(k)[0] for k in visited), np.arange(0)]:
+            if search.best is None or not self._falls_short(point, _POLISHED):
+                return
+            blur = search.rng.lognormal(0, _BLUR, len(self.portion))
+            doubt = (np.abs(vertex.margins) + 1e-12) * blur
+            doubt[loans] /= _FAVOUR
+            rounding = Rounding(rows, search.best.selected * 1.0, doubt, _QUICK[0])
+            self._decide(point, rounding, _LONG[1])
 
     def _step(self, point: Point, weights: Floats) -> Point | None:
         """Return a lower point on the way to `weights`.
@@ -102,91 +196,71 @@ class Descent:
         problem, totals = self.problem, np.array([point.weights, weights]) @ self.portion
         ends = np.stack([point.shares, weights * self.portion / totals[1]], axis=1)
         averages, rules = problem.traits @ ends @ _ALONG, problem.capital_rules(point.shares)
-        lines, reach = [point.loss @ ends], _ALONG.shape[1]
-        lines += [plane @ ends - point.tail @ ends for plane in self.tangents.planes]
+        further, reach = (
+            point.further @ ends @ _ALONG - point.further @ point.shares,
+            _ALONG.shape[1],
+        )
         for _ in range(_TRIALS):
-            figures = problem.figures(np.max(lines @ _ALONG, axis=0, initial=0), averages, rules)
-            reach = int(problem.objective.score(figures)[:reach].argmin())
+            values = problem.values(averages, rules, **self.tangents.along(point, ends, _ALONG))
+            scores = problem.score(values | {"released": values["released"] + further})
+            reach = int(scores[:reach].argmin())
             mix = _ALONG[:, reach] / totals
             between = (mix[0] * point.weights + mix[1] * weights) / mix.sum()
-            trial = self.tangents.at(np.minimum(between, 1))
+            trial = self.tangents.at(np.minimum(between, 1), self._barred)
             if trial.score < point.score or point.score == np.inf:
                 return trial
             if reach == 0:
                 break
-            lines.append((trial.loss + trial.tail - point.tail) @ ends)
         return None
 
-    def _round(self, point: Point, vertex: Vertex) -> None:
-        """Offer whole loans near the relaxed point, trying harder while the loss is notable."""
-        search, portion = self.search, self.portion
-        enough = point.score + _ROUNDED * self._room(point)
-        # Keep the whole loans, and reach the floor with the cheapest single loan that does.
-        selected = vertex.weights >= 1
-        if (short := self.rows.floor - portion @ selected) > TOLERANCE:
-            costs = np.where(~selected & (portion >= short), point.slope * portion, np.inf)
-            selected[costs.argmin()] = True
+    def _complete(self, point: Point, selected: Flags) -> None:
+        """Offer whole loans, with the cheapest single loan that takes them to the floor."""
+        if (short := self.rows.floor - self.portion @ selected) > TOLERANCE:
+            fits = ~selected & (self.portion >= short)
+            selected[np.where(fits, point.slope * self.portion, np.inf).argmin()] = True
         if self.rows.admit(selected):
-            search.offer(selected)
-        extra = min(2 * len(self._binding(vertex)), _MOST_EXTRA)
-        tries, found = [(count + extra, branches) for count, branches in (_QUICK, _LONG)], False
-        while tries and search.score > enough:
-            count, branches = tries.pop(0)
-            rounding = Rounding(self.rows, vertex.weights, vertex.margins, count)
-            found |= self._decide(point, rounding, branches)
-            if not tries and not found and count < min(len(portion), _MOST_FREE):
-                tries.append((3 * count, branches))
-        if search.score > enough and len(self.deal_rows) > len(self.problem.rows):
-            self._settle(point)
-        if search.score > enough:
-            self.polish()
+            self.search.offer(selected)
 
     def _settle(self, point: Point) -> None:
         """Descend and round at a fixed total. Above the floor, a sliver of every cover is in."""
         floor, reached = self.rows.floor, float(point.weights @ self.portion)
         for total in [floor, reached] if reached > floor + 1e-6 else [floor]:
-            rows = without_covers(
-                Rows.stack([*self.problem.demands, Floor(total).row(self.portion)])
-            )
-            relaxation = Relaxation(rows, self.search.time_left)
+            rows = Rows.stack([*self.problem.demands, Floor(total).row(self.portion)])
+            relaxation = Relaxation(rows := without_covers(rows), self.search.time_left)
             if (weights := relaxation.minimise(point.slope).weights).any():
                 near, vertex = self.descend(weights, relaxation)
-                count = _QUICK[0] + min(2 * int(np.count_nonzero(vertex.weights % 1)), _MOST_EXTRA)
-                self._decide(near, Rounding(rows, vertex.weights, vertex.margins, count), _QUICK[1])
+                for rounding in islice(self._widening(vertex, _QUICK[0], rows), 2):
+                    if not self._falls_short(near) or self._decide(near, rounding):
+                        break
 
-    def polish(self) -> None:
-        """Decide again a random two dozen loans near the cut-off, once for each binding row."""
-        search, rows = self.search, self.rows
-        if self._lowest is None:
-            return
-        point, vertex = self._lowest
-        favoured = [
-            rows.row(k)[0] for k in search.rng.permutation(self._binding(vertex))[:_POLISHED_ROWS]
-        ]
-        for loans in [*favoured, np.arange(0)]:
-            if search.best is None or search.score <= point.score + _POLISHED * self._room(point):
-                return
-            blur = search.rng.lognormal(0, _BLUR, len(self.portion))
-            doubt = (np.abs(vertex.margins) + 1e-12) * blur
-            doubt[loans] /= _FAVOUR
-            self._decide(
-                point, Rounding(rows, search.best.selected * 1.0, doubt, _QUICK[0]), _LONG[1]
-            )
+    def _widening(self, vertex: Vertex, count: int, rows: Rows) -> Iterator[Rounding]:
+        """Yield a vertex with `count` loans freed and two for each binding row, then ever more.
+
+        Under rows other than the descent's own, each loan taken in part counts as a binding row.
+        """
+        binding = self._binding(vertex) if rows is self.rows else np.flatnonzero(vertex.weights % 1)
+        count += min(2 * len(binding), _MOST_EXTRA)
+        yield Rounding(rows, vertex.weights, vertex.margins, count)
+        while count < min(len(self.portion), _MOST_FREE):
+            yield Rounding(rows, vertex.weights, vertex.margins, count := 3 * count)
 
     def _binding(self, vertex: Vertex) -> Indices:
         """Return the rows on particular loans that the vertex only just meets."""
         tight = self.rows.slack(vertex.weights * self.portion) < 1e-7
         return np.flatnonzero(tight & (np.diff(self.rows.matrix.indptr) > 0))
 
-    def _decide(self, point: Point, rounding: Rounding, branches: int) -> bool:
+    def _decide(self, point: Point, rounding: Rounding, branches: int = _QUICK[1]) -> bool:
         gap = _MILP * self._room(point)
         selected = rounding.solve(point.slope[None], self.search.time_left, branches, gap).selected
         if selected is not None:
             self.search.offer(selected)
         return selected is not None
 
+    def _falls_short(self, point: Point, allowed: float = _ROUNDED) -> bool:
+        """Return whether the best selection lies more than `allowed` of the gap above a point."""
+        return self.search.score > point.score + allowed * self._room(point)
+
     def _room(self, point: Point) -> float:
         """Return the gap that is sought, in units of the score."""
-        return self._gap * (
-            self.problem.objective.scale(point.score) if point.score < np.inf else 1e-9
-        )
+        scale = self.problem.objective.scale(point.score) if point.score < np.inf else 1e-9
+        return max(self._gap, _FINEST) * scale

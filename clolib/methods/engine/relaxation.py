@@ -5,20 +5,18 @@ prices splits each group whose loans then fall on both sides of the cut-off. Rep
 solves the whole LP.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from clolib.arrays import Floats, Indices
+from clolib.methods.engine.elastic import elastic_lp
 from clolib.methods.engine.knapsack import fill_to, weighted_quantile
 from clolib.methods.engine.pricing import Decided, least_total, price
-from clolib.methods.engine.shared import silence
 from clolib.rows import Rows
 
-_PENALTY = 1e5  # for a unit by which a row is missed, when costs are near 1
 _GROUPS = 120  # beyond this many, the groups that no longer matter are merged
 _MEMORY = 8  # how many of the latest splits survive a merge
 
@@ -32,21 +30,28 @@ class Vertex(NamedTuple):
 
 
 class Envelope(NamedTuple):
-    """Points in the space of the averages of `traits`, with a height at each."""
+    """The corners of a box with a height at each, and the rows that tie a selection to the box.
 
-    traits: Floats
+    The LP picks a point of the box as a mix of its corners. Row k then asks that
+    ``traits[k] @ x`` be at most (sense 1), at least (-1) or equal to (0) that mix of
+    ``corners[k]``.
+    """
+
+    traits: Sequence[Floats]
     corners: Floats
     heights: Floats
+    senses: Floats
 
 
 class Proposal(NamedTuple):
-    """The small LP's solution: weights by loan, its value, and the prices of its rows."""
+    """The small LP's solution: weights by loan, its value, its prices and its mix of corners."""
 
     weights: Floats
     value: float
     plane_prices: Floats
     trait_prices: Floats
     row_prices: Floats
+    mix: Floats
 
 
 class Relaxation:
@@ -55,6 +60,7 @@ class Relaxation:
     def __init__(self, rows: Rows, time_left: Callable[[], float]) -> None:
         self.rows, self.portion, self.time_left = rows, rows.portion, time_left
         self._active = np.zeros(0, dtype=np.intp)  # the rows that have been broken so far
+        self._limits = sparse.csr_array((0, len(self.portion) + 1))  # those, with the total last
         self._labels = np.arange(len(self.portion)) * (len(self.portion) <= _GROUPS)
         self._splits: list[Indices] = []
         self._most_groups = _GROUPS
@@ -91,13 +97,13 @@ class Relaxation:
             split = self.refine(margins)
             if proposal and (not split or proposal.value - least < 1e-7 * scale):
                 break
-            if (proposal := self.propose(cost[None], scale)) is None:
+            if (proposal := self.propose([cost], scale)) is None:
                 break
             prices, weights = proposal.row_prices, proposal.weights
         return Vertex(price(rows, cost, prices).bound, margins, weights)
 
     def propose(
-        self, planes: Floats, scale: float, envelope: Envelope | None = None
+        self, planes: Sequence[Floats], scale: float, envelope: Envelope | None = None
     ) -> Proposal | None:
         """Minimise the highest of ``planes @ y``, less the height of the envelope, over groups.
 
@@ -105,7 +111,7 @@ class Relaxation:
         the LP always has a solution; None means that HiGHS failed. `scale` is a typical cost.
         """
         while True:
-            proposal = self._solve(planes / scale, scale, envelope)
+            proposal = self._solve(planes, scale, envelope)
             if proposal is None:
                 return None
             slack = self.rows.slack(proposal.weights * self.portion)
@@ -113,65 +119,63 @@ class Relaxation:
             if not len(broken := np.flatnonzero(slack < -1e-9)):
                 break
             worst = broken[np.argsort(slack[broken])[: 200 + len(self._active)]]
-            self._active = np.concatenate([self._active, worst])
+            self._active = active = np.concatenate([self._active, worst])
+            self._limits = sparse.hstack(
+                [self.rows.matrix[active], self.rows.total[active, None]], "csr"
+            )
         if self._labels.max() >= self._most_groups:
             self._merge(proposal.weights)
         return proposal
 
-    def _solve(self, planes: Floats, scale: float, envelope: Envelope | None) -> Proposal | None:
+    def _solve(
+        self, planes: Sequence[Floats], scale: float, envelope: Envelope | None
+    ) -> Proposal | None:
         labels, limits, count = self._labels, self._active, self._labels.max() + 1
-        traits, corners, heights = envelope or (np.empty((0, len(labels))), np.empty((0, 0)), [])
-        # The variables: the groups, their total, the highest plane, the mix of the corners, and
-        # the amounts by which the averages and the rows are missed. A typical group weighs 1.
-        total, top, mix = count, count + 1, slice(count + 2, count + 2 + len(heights))
-        misses = np.full(2 * len(traits) + 1 + len(limits), _PENALTY)
-        cost = np.r_[np.zeros(count + 1), 1, -np.divide(heights, scale), misses]
+        none = Envelope([], np.empty((0, 0)), np.empty(0), np.empty(0))
+        traits, corners, heights, senses = envelope or none
+        sizes = count * self.portion  # so a typical group weighs 1
+        members = sparse.csc_array((sizes, labels, np.arange(len(labels) + 1))).tocsr()
+
+        # The columns are the groups, their total, the highest plane, and the mix of the corners.
+        # The rows are the planes, the ties, the floor, the two sums and then the limits.
+        total, top, mix = count, count + 1, slice(count + 2, None)
+        ties = slice(len(planes), len(planes) + len(traits))
+        dense = np.zeros((ties.stop + 3, count + 2 + len(heights)))
+        for row, values in enumerate([*planes, *traits]):
+            dense[row, :count] = -(members @ values)
+        dense[: len(planes)] /= scale
+        dense[: len(planes), top], dense[ties, mix], dense[-3, total] = 1, corners, 1
+        dense[-2, :count], dense[-2, total] = np.bincount(labels, sizes), -1
+        dense[-1, mix], dense[-1, total] = 1, -1 if envelope else 0
+        # With the total as one more loan, in a group of its own, one product gives the limits.
+        grouping = sparse.csr_array(
+            (np.r_[sizes, 1], np.r_[labels, total], np.arange(len(labels) + 2))
+        )
+        blocks = [sparse.csr_array(dense), self._limits @ grouping]
+        least = np.r_[
+            np.zeros(ties.stop), count * self.rows.floor, 0, 0, count * self.rows.least[limits]
+        ]
+        senses = np.r_[np.ones(len(planes)), senses, 1, 0, 0, np.ones(len(limits))]
+        soft = np.r_[ties.start : ties.stop + 1, len(dense) : len(least)]
+
+        cost = np.r_[np.zeros(count + 1), 1, -heights / scale]
         bounds = np.tile([0, np.inf], (len(cost), 1))
         bounds[:count, 1], bounds[top, 0] = 1, -np.inf
         taken, free = self._decided
         bounds[labels[~free]] = taken[~free, None]
-        sizes = count * self.portion
-        members = sparse.csc_array((sizes, labels, np.arange(len(labels) + 1)))
-
-        equal = np.zeros((len(traits) + 2, len(cost)))
-        equal[:-2, :count], equal[:-2, mix] = (members @ traits.T).T, -corners
-        eye = np.eye(len(traits))
-        equal[:-2, mix.stop : mix.stop + 2 * len(traits)] = np.hstack([eye, -eye])
-        equal[-2, :count], equal[-2, total] = np.bincount(labels, sizes), -1
-        equal[-1, mix], equal[-1, total] = 1, -1 if envelope else 0
-        at_most = np.zeros((len(planes) + 1, len(cost)))
-        at_most[:-1, :count], at_most[:-1, top] = (members @ planes.T).T, -1
-        at_most[-1, [total, -1 - len(limits)]] = -1  # the floor
-        if len(limits):
-            unused = sparse.csr_array((len(limits), len(cost) - len(limits) - top))
-            blocks = [self.rows.matrix[limits] @ members.T, self.rows.total[limits, None], unused]
-            at_most = sparse.vstack([at_most, -sparse.hstack([*blocks, sparse.eye(len(limits))])])
-        most = np.r_[
-            np.zeros(len(planes)), -count * self.rows.floor, -count * self.rows.least[limits]
-        ]
-        options = {"presolve": False, "time_limit": self.time_left()}
-        with silence():
-            answer = linprog(
-                cost,
-                at_most,
-                most,
-                equal,
-                np.zeros(len(equal)),
-                bounds,
-                "highs-ds",
-                options=options,
-            )
-        if answer.status != 0:
+        answer = elastic_lp(cost, bounds, blocks, senses, least, soft, self.time_left())
+        if answer is None:
             return None
-        mixture, prices = np.split(np.maximum(-answer.ineqlin.marginals, 0), [len(planes)])
-        row_prices = np.zeros(len(self.rows))
-        row_prices[limits] = scale * prices[1:]  # each pass finds the floor's price anew
+        x, value, duals = answer
+        row_prices, mixture = np.zeros(len(self.rows)), duals[: len(planes)]
+        row_prices[limits] = scale * duals[len(dense) :]  # each pass finds the floor's price anew
         return Proposal(
-            np.clip(answer.x[:count], *bounds[:count].T)[labels],
-            scale * answer.fun / count,
+            np.clip(x[:count], *bounds[:count].T)[labels],
+            scale * value / count,
             mixture / max(1.0, mixture.sum()),
-            scale * answer.eqlin.marginals[:-2],
+            -scale * duals[ties],
             row_prices,
+            x[mix] / (x[mix].sum() or 1),
         )
 
     def _split(self, parts: Indices) -> bool:

@@ -51,8 +51,16 @@ def _discard_output() -> ExitStack:
 
 _controller = cache(ThreadpoolController)
 _NO_OUTPUT = Shared(_discard_output)
-#: Holds NumPy and scikit-learn to one thread. Methods do many small sums, which more only slow.
-ONE_THREAD = Shared(lambda: _controller().limit(limits=1))
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Hold NumPy and scikit-learn to one thread. Methods do many small sums, which more only slow.
+
+    A library that is at one thread already is left alone. Another run may have put it there, and
+    this one must not be the last to restore that.
+    """
+    wider = [pool["filepath"] for pool in _controller().info() if pool["num_threads"] > 1]
+    return _controller().select(filepath=wider).limit(limits=1)
 
 
 @contextmanager

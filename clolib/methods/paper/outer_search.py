@@ -22,8 +22,9 @@ RULED_OUT = 1e9
 def outer_search(
     sub: SubProgram, g: Callable[[Floats], float], start: Floats, search: Search
 ) -> None:
-    """Minimise `g` over floors on the averages, from those of the weights `start`.
+    """Minimise `g` over floors on `sub.traits`, from the averages of the weights `start`.
 
+    The paper's g solves the sub-program at some floors, and returns the exact score of its answer.
     Where a floor is slack, g is flat and the simplex stalls. So the search on the LP restarts
     twice from the averages that it has reached.
     """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clolib.arrays import Floats
+from clolib.arrays import Floats, shortfall
 from clolib.capital import Charges
 from clolib.problem import Problem
 
@@ -16,7 +16,8 @@ class Screen:
     def __init__(self, problem: Problem, rules: Charges | None) -> None:
         self.problem, self.rules = problem, rules
         self._weights, losses, self._smoother = problem.loss.table()
-        self._columns = np.vstack([np.ones(len(problem.pool)), problem.traits, losses])
+        ones, balances = np.ones(len(problem.pool)), problem.structure.balances
+        self._columns = np.vstack([ones, problem.traits, balances * ones, losses])
         self._columns *= problem.pool.portion
 
     def __call__(self, weights: Floats) -> Floats:
@@ -26,11 +27,15 @@ class Screen:
         empty = sums[:, 0] <= 0
         sums[empty] = 1
         means = sums[:, 1:] / sums[:, :1]
-        loss = means[:, 3:].reshape(-1, len(self._smoother)) @ self._smoother
+        count, size = len(problem.traits), problem.structure.thickness
+        balance, loss = np.split(means[:, count:], [len(problem.structure.balances)], axis=1)
+        loss = loss.reshape(-1, len(self._smoother)) @ self._smoother
         loss = loss.reshape(len(weights), -1) - problem.attachment
-        size = problem.structure.thickness
-        tranche_el = np.clip(loss, 0, size, out=loss) @ self._weights / size
-        scores = problem.objective.score(problem.figures(tranche_el, means[:, :3].T, self.rules))
+        measured = {"tranche_el": np.clip(loss, 0, size, out=loss) @ self._weights / size}
+        measured |= problem.structure.tabled_life(balance)
+        if (tail := problem.objective.tail) is not None:
+            measured["tranche_es"] = shortfall(loss, self._weights, tail) / size
+        scores = problem.score(problem.values(means[:, :count].T, self.rules, **measured))
         return finite_scores(np.where(empty, np.inf, scores), means[:, 0] * ~empty)
 
 

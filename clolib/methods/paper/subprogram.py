@@ -4,23 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from clolib.arrays import Flags, Floats
+from clolib.arrays import Flags, Floats, shortfall
 from clolib.methods.engine.rounding import Rounding
 from clolib.methods.engine.solver import Program
-from clolib.problem import AVERAGES, Problem
+from clolib.problem import Problem
 from clolib.rows import Rows
 
 _MILP_GAP = 1e-3  # relative to the LP's bound on the linearised EL
+_OF_LIFE = ("wam", "wac", "tranche_wal")
 _PENALTY = 1e4  # for a unit by which a limit is missed
 
 
 class SubProgram:
     """The linear program of Section 5.3 over the loans, or prototype loans, of `problem`.
 
-    The floor replaces N(w) in eq. 21 and in each average. Eq. 21 needs a slack variable and a
-    row for each node. Their sum is the highest of the planes that each count a set of nodes, so
-    one variable stands for it, and planes are added until the solution meets eq. 21 itself. The
-    part of the loss above a detachment below 1 is not convex: it is held at its tangent.
+    The floor replaces N(w) in eq. 21 and in each average. As the paper writes it, eq. 21 has a
+    slack variable and a row for each node. We solve the same program with fewer. Counting only the
+    nodes at which some selection's loss passes the attachment gives a plane below eq. 21 that
+    touches it at that selection. One variable lies above such planes, and a plane is added at each
+    solution until the variable equals eq. 21 there. The part of the loss above a detachment below
+    1 is not convex, so it is held at its tangent.
 
     Parameters
     ----------
@@ -60,10 +63,16 @@ class SubProgram:
         self._tail = self._plane(start * self.portion, problem.detachment)
         self._scale = np.abs(self._plane(start * self.portion, problem.attachment)[0]).max() or 1e-6
         shares = start * self.portion / (start @ self.portion)
-        tranche_el = self._loss(shares * self.floor) / problem.structure.thickness / self.floor
-        signs = np.where(problem.sensitivities(tranche_el, shares)[1][1:, None] > 0, -1, 1)
-        used = [AVERAGES.index(name) for name in problem.objective.averages]
-        self.traits = (signs * problem.traits)[used]
+        slopes = problem.sensitivities(shares, **self._measure(shares * self.floor))[1]
+        traits = dict(zip(problem.averages, problem.traits, strict=True))
+        names = list(dict.fromkeys(problem.objective.averages))
+        if problem.structure.schedule is not None:  # what each loan adds to the life takes over
+            traits["tranche_wal"] = problem.structure.life_slice(shares).slope
+            names = [
+                name for name in (*names, "tranche_wal") if slopes[name] or name not in _OF_LIFE
+            ]
+        signed = [-traits[name] if slopes[name] > 0 else traits[name] for name in names]
+        self.traits = np.reshape(signed, (len(signed), len(start)))
         self._units = np.maximum(np.abs(self.traits).max(axis=1), 1e-9)
 
         # The variables: the weights, their total, the EL, and each limit's miss. A typical loan
@@ -135,9 +144,21 @@ class SubProgram:
         rules = problem.capital_rules(taken / taken.sum())
         if not linearised:
             taken = taken * self.floor / taken.sum()
-        tranche_el = self._loss(taken) / problem.structure.thickness / self.floor
-        figures = problem.figures(tranche_el, problem.traits @ taken / self.floor, rules)
-        return float(problem.objective.score(figures))
+        averages = problem.traits @ taken / self.floor
+        return float(problem.score(problem.values(averages, rules, **self._measure(taken))))
+
+    def _measure(self, taken: Floats) -> dict[str, float]:
+        """Return the tranche's linearised EL, and its shortfall if the objective uses that."""
+        problem, thickness = self.problem, self.problem.structure.thickness
+        measured = {"tranche_el": self._loss(taken) / thickness / self.floor}
+        if (tail := problem.objective.tail) is not None:
+            lost = (self._losses @ taken / self.floor - problem.attachment) / thickness
+            measured["tranche_es"] = float(shortfall(lost.clip(0, 1), self._weights, tail))
+        if problem.structure.schedule is not None:
+            measured |= problem.structure.tabled_life(
+                problem.structure.balances @ taken / self.floor
+            )
+        return measured
 
     def _loss(self, taken: Floats) -> float:
         """Return eq. 21, times the tranche's size and the floor."""

@@ -1,0 +1,49 @@
+"""Planes around the sum of the borrowers' squared shares, on which SEC-IRBA depends.
+
+The sum is convex, so its tangents lie below it. Whole loans allow more. A loan that is in has the
+share portion / total, so its squared share is its share times that: linear, once the total is
+known.
+"""
+
+import numpy as np
+
+from clolib.arrays import Floats
+from clolib.pool import Pool
+
+#: Each plane is moved by this fraction, which is more than its round-off.
+_MARGIN = 1e-9
+
+
+class Concentration:
+    """The planes for one pool. It remembers the latest tangent for borrowers with several loans."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._obligors, self._portion = pool.obligors, pool.portion
+        self._alone = np.bincount(pool.obligors)[pool.obligors] == 1
+        self._shared = np.zeros(len(pool))
+
+    def touch(self, shares: Floats) -> Floats:
+        """Return the tangent at `shares`."""
+        exposure = self._exposure(shares)
+        several = exposure * ~self._alone
+        self._shared = 2 * several - several @ shares * (1 + _MARGIN)
+        return 2 * exposure - exposure @ shares * (1 + _MARGIN)
+
+    def under(self, high: float) -> Floats:
+        """Return a plane below the sum, for whole loans whose total is at most `high`."""
+        return self._alone * self._portion / high * (1 - _MARGIN) + self._shared
+
+    def over(self, low: float) -> Floats:
+        """Return a plane above the sum, for a total of at least `low`.
+
+        A borrower's share is then at most the portion of all its loans divided by `low`.
+        """
+        return np.minimum(self._exposure(self._portion) / low, 1) * (1 + _MARGIN)
+
+    def of_whole_loans(self, shares: Floats, total: float) -> float:
+        """Return the sum as whole loans near `shares` would have it, at that total."""
+        return float(np.where(self._alone, self._portion / total, self._exposure(shares)) @ shares)
+
+    def _exposure(self, shares: Floats) -> Floats:
+        """Return, for each loan, its borrower's share."""
+        return np.bincount(self._obligors, shares).astype(float)[self._obligors]

@@ -1,0 +1,93 @@
+"""One round on a branch: a small LP proposes prices, and a pass over the loans makes them a cut."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clolib.arrays import Floats
+from clolib.methods.certified.branch import Branch, Space, Tie
+from clolib.methods.certified.tangents import Tangents
+from clolib.methods.engine.pricing import price
+from clolib.methods.engine.relaxation import Envelope, Proposal
+
+
+class Round(NamedTuple):
+    """What a round found.
+
+    Attributes
+    ----------
+    heights
+        The cut at each corner of the box. No selection of the branch has an EL below it.
+    margins
+        Each loan's cost in the pass, less the cut-off.
+    proposal, scale
+        The LP's solution, and the size of a typical cost in it.
+    shares, tranche_el
+        The LP's point, which is all 0 if it took no loan, and the EL that the LP saw there.
+    """
+
+    heights: Floats
+    margins: Floats
+    proposal: Proposal
+    scale: float
+    shares: Floats
+    tranche_el: float
+
+
+def known_cut(space: Space, branch: Branch, target: float) -> Floats:
+    """Return, at the corners, the branch's stored cut that comes nearest to proving `target`."""
+    cuts = np.array(branch.cuts)
+    heights = cuts[:, :1] + cuts[:, 1:] @ space.corners(branch.box)
+    return heights[np.min(heights - branch.box.needed(target), axis=1).argmax()]
+
+
+def next_cut(space: Space, branch: Branch, tangents: Tangents, target: float) -> Round | None:
+    """Seek the cut that clears what the box needs by most, and store it. None if the LP failed."""
+    portion, corners = space.problem.pool.portion, space.corners(branch.box)
+    planes, ties = space.below("tranche_el", branch, tangents), space.ties(branch, tangents)
+    needed = branch.box.needed(target)
+    scale = max(np.abs(needed).max(), *(np.abs(plane).max() for plane in planes[-1:]), 1e-14)
+    places = np.zeros((len(ties), len(needed)))
+    for row, tie in enumerate(ties):
+        places[row] = 0 if tie.axis is None else corners[tie.axis]
+    envelope = Envelope([t.plane for t in ties], places, needed, np.array([t.sense for t in ties]))
+    proposal = branch.total.relaxation.propose([*planes, np.zeros(len(portion))], scale, envelope)
+    if proposal is None:
+        return None
+    cut, margins = _priced(space, branch, proposal, planes, ties)
+    branch.cuts.append(cut)
+    if planes:
+        tangents.prefer("tranche_el", proposal.plane_prices[:-1] > 0)
+    for axis, name in enumerate(space.names):
+        if kept := len(tangents.kept.get(name, ())):
+            prices = proposal.trait_prices[[tie.axis == axis for tie in ties]]
+            tangents.prefer(name, prices[:kept] != 0)
+    shares = proposal.weights * portion / (proposal.weights @ portion or 1)
+    seen = max([0.0, *(float(plane @ shares) for plane in planes)])
+    return Round(cut[0] + cut[1:] @ corners, margins, proposal, scale, shares, seen)
+
+
+def _priced(
+    space: Space, branch: Branch, proposal: Proposal, planes: list[Floats], ties: list[Tie]
+) -> tuple[Floats, Floats]:
+    """Return a cut's constant and slopes, with each loan's margin, whatever the LP's prices are.
+
+    Each tie, times its price, is taken off a mix of the EL's planes. The pass bounds what is left
+    from below. Putting each tie back as a place on its axis then gives the cut.
+    """
+    cost, cut = np.zeros(len(space.problem.pool)), np.zeros(1 + len(space.names))
+    magnitude = 0.0  # of the terms that are added up, from which their round-off is bounded
+    for plane, weight in zip(planes, proposal.plane_prices[:-1], strict=True):
+        if weight:
+            cost += weight * plane
+            magnitude += weight * np.abs(plane).max()
+    for (plane, _, axis), weight in zip(ties, proposal.trait_prices, strict=True):
+        if weight:
+            cost -= weight * plane
+            magnitude += abs(weight) * (np.abs(plane).max() + 1)
+            if axis is not None:
+                cut[1 + axis] += weight
+                magnitude += abs(weight * space.centre[axis] / space.unit[axis])
+    priced = price(branch.total.rows, cost, proposal.row_prices, branch.decided)
+    cut[0] = priced.bound - 100 * np.finfo(float).eps * magnitude
+    return cut, priced.margins

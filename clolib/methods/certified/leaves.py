@@ -1,0 +1,67 @@
+"""The end of a branch: so few loans are undecided that every way to decide them is tried."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from clolib.arrays import Floats
+from clolib.methods.certified.branch import CURVE_OF, Branch, Space
+from clolib.methods.certified.tangents import Tangents
+from clolib.methods.exhaustive import completions
+from clolib.structure import WAL_MARGIN
+
+#: A selection that misses a branch by no more than this counts as inside it.
+_ROUND_OFF = 1e-9
+
+
+def enumerate_branch(
+    space: Space, branch: Branch, tangents: Tangents, target: Callable[[], float]
+) -> float:
+    """Return a bound for a branch, by scoring its most promising selections exactly.
+
+    The branch's planes give every selection a lower bound at once. The lowest is scored, which
+    also gives a new tangent, until the lowest is one that has been scored or reaches the target.
+    """
+    problem, box, (taken, free) = space.problem, branch.box, branch.decided
+    portion, choices = problem.pool.portion, completions(problem, taken, free)
+    totals = portion @ taken + choices @ portion[free]
+
+    def means(plane: Floats) -> Floats:
+        return (plane @ (portion * taken) + choices @ (plane * portion)[free]) / totals
+
+    # The ties give each selection a range on each axis. One outside the box is another branch's.
+    corners = space.corners(box)
+    ends = np.stack([corners[:, :1], corners[:, -1:]]) + np.zeros(len(choices))
+    inside = np.ones(len(choices), dtype=bool)
+    for plane, sense, axis in space.ties(branch, tangents):
+        if axis is None:
+            inside &= means(plane) >= -_ROUND_OFF
+            continue
+        if sense >= 0:
+            ends[0, axis] = np.maximum(ends[0, axis], means(plane) - _ROUND_OFF)
+        if sense <= 0:
+            ends[1, axis] = np.minimum(ends[1, axis], means(plane) + _ROUND_OFF)
+    inside &= np.all(ends[0] <= ends[1], axis=0)
+    if not inside.any():
+        return np.inf
+    choices, totals, widths = choices[inside], totals[inside], np.ptp(corners, axis=1)[:, None]
+    values = box.best_within(*(ends[..., inside] - corners[:, :1]) / np.where(widths, widths, 1))
+    if "tranche_wal" in box.planes:  # one average loan's life is quick to compute exactly
+        life = problem.structure.life(means(problem.traits[1]), means(problem.traits[2]))
+        values["tranche_wal"] = life * (1 - space.way("tranche_wal") * WAL_MARGIN)
+
+    values["tranche_el"], newest = np.zeros(len(choices)), slice(None)
+    exact: dict[int, float] = {}
+    while True:
+        for name in values.keys() & CURVE_OF.keys():
+            for plane in space.below(name, branch, tangents)[newest]:
+                way = space.way(name)
+                values[name] = way * np.maximum(way * values[name], means(plane))
+        lower = box.score(values)
+        lower[list(exact)] = list(exact.values())
+        if (least := int(lower.argmin())) in exact or lower[least] >= target():
+            return float(lower[least])
+        selected = taken.copy()
+        selected[free] = choices[least]
+        exact[least], newest = tangents.search.offer(selected).score, slice(-1, None)
+        tangents.at(selected * 1.0)

@@ -1,0 +1,38 @@
+"""Splitting a branch on loans, once fractions of loans are all that keeps it open."""
+
+import numpy as np
+
+from clolib.methods.certified.branch import Branch
+from clolib.methods.certified.cuts import Round
+
+#: In the choice of a loan to split, the price of a narrow limit on it counts this many times.
+_PRESSURE = 20
+
+
+def settle(branch: Branch, last: Round, target: float) -> tuple[Branch, float]:
+    """Decide each loan whose other way is ruled out. Also return a bound for those other ways.
+
+    The cut came from taking the loans whose margin is negative. A selection that goes against one
+    of those choices raises the cut by at least that loan's margin times its portion. If that
+    reaches the target, only the cut's own choice is left to explore.
+    """
+    box, rises = branch.box, np.abs(last.margins) * branch.total.rows.portion * (1 - 1e-9)
+    dear = branch.decided.free & (rises > np.max(box.needed(target) - last.heights))
+    if not dear.any() or (bound := box.least(last.heights + rises[dear].min())) < target:
+        return branch, np.inf
+    return branch.narrowed(decided=branch.decided.deciding(dear, last.margins < 0)), bound
+
+
+def split_on_loan(branch: Branch, last: Round | None) -> list[Branch]:
+    """Decide both ways a large loan taken in part, first any that a narrow limit presses on."""
+    if not branch.decided.free.any():
+        return [branch]
+    rows = branch.total.rows
+    doubt = rows.portion * branch.decided.free
+    if last is not None:
+        weights, prices = last.proposal.weights, last.proposal.row_prices / last.scale
+        pressed = (prices / np.maximum(np.diff(rows.matrix.indptr), 1)) @ abs(rows.matrix)
+        part = np.minimum(weights, 1 - weights)
+        doubt *= 1e-9 + part + _PRESSURE * pressed * (part > 1e-6)
+    loan = np.arange(len(doubt)) == doubt.argmax()
+    return [branch.narrowed(decided=branch.decided.deciding(loan, way)) for way in (True, False)]

@@ -1,0 +1,69 @@
+"""Finding a selection that releases capital, or proving that there is none.
+
+This is the certified method itself, with the release as the thing to maximise.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from clolib.arrays import Flags, Numbers
+from clolib.bounds import NoBound
+from clolib.errors import Infeasible
+from clolib.methods.certified.descent import Descent
+from clolib.methods.certified.proof import GAPS, Proof
+from clolib.methods.search import Search
+from clolib.objectives import NO_RELEASE, Figures, Objective
+from clolib.problem import Problem
+
+#: No smaller release is sought. Where the best is exactly 0, no plane's margin could rule it out.
+_SOUGHT = 1e-6
+
+
+class _MostRelease(Objective):
+    directions = {"released": -1}
+
+    def score(self, figures: Figures) -> Numbers:
+        return -figures.released
+
+    def scale(self, score: float) -> float:
+        return 0.01  # a typical release, since the best may be 0
+
+
+class _AnyRelease(Proof):
+    """Closes a branch once it can release next to nothing, and stops at the first release."""
+
+    @property
+    def target(self) -> float:
+        return -np.inf if self.done else -_SOUGHT
+
+    @property
+    def done(self) -> bool:
+        return self.search.score < -NO_RELEASE
+
+
+def find_release(problem: Problem, search: Search, start: Flags, few: int) -> Flags:
+    """Return a selection that meets the limits and, if one can be found, releases capital.
+
+    Raises
+    ------
+    Infeasible
+        If it is proved that none does.
+    """
+    other = problem.varied(objective=_MostRelease(), loss=problem.loss.large_pool or problem.loss)
+    aside = search.aside(other)
+    aside.offer(start)
+    descent = Descent(other, aside, GAPS[0])
+    descent.improve(start * 1.0)
+    descent.insist()
+    with suppress(NoBound):
+        _AnyRelease(other, aside, descent, few).close_all()
+    if aside.score >= -NO_RELEASE and aside.bound >= -NO_RELEASE:
+        low, high = problem.structure.sold
+        raise Infeasible(
+            f"No selection that meets the floor and the limits releases capital by selling the "
+            f"tranche from {100 * low:g}% to {100 * high:g}%. The tranches that are kept always "
+            f"need at least as much capital as the loans did; the best selection found needs "
+            f"{max(aside.score, 0):.2%} of its notional more. Sell a thicker tranche."
+        )
+    return start if aside.best is None else aside.best.selected
