@@ -10,6 +10,8 @@ from scipy.integrate import quad
 
 from clolib import Deal, InputError, Pool, Problem, draw_pool, solve
 from clolib.methods import METHODS
+from clolib.methods.clustering import cluster
+from clolib.methods.paper.screen import Screen
 from clolib.schedule import Schedule
 
 SEEDS = st.integers(0, 10**6)
@@ -159,7 +161,7 @@ def test_a_column_with_another_meaning_matters_only_loan_by_loan(column, cell):
 
 @pytest.mark.parametrize(
     ("method", "within"),
-    [("program1", 0.006), ("program2", 0.5), ("program3", 0.006), ("program4", 0.06)],
+    [("program1", 0.006), ("program3", 0.006), ("program4", 0.04)],
 )
 def test_the_papers_programs_select_for_the_loans_own_lives(method, within, monkeypatch):
     """With this weight on the life, a selection made for one average loan is 1% from the best."""
@@ -184,7 +186,7 @@ def test_the_papers_programs_select_for_the_loans_own_lives(method, within, monk
     def stop():
         raise KeyboardInterrupt
 
-    found = solve(problem, counted, clusters=40).evaluation.score
+    found = solve(problem, counted, clusters=80).evaluation.score
     assert best.lower_bound <= found < (1 + within) * best.lower_bound
 
 
@@ -202,3 +204,14 @@ def test_known_lives(maturity, rate, columns, attachments, one_loan, by_loan):
     deal = BY_LOAN.replace(attachments=attachments)
     assert life(pool, deal) == pytest.approx(by_loan, rel=2e-3)
     assert life(pool, deal.replace(life="one-loan")) == pytest.approx(one_loan, rel=2e-3)
+
+
+def test_prototype_loans_repay_as_their_clusters_do():
+    """Programs 2 and 4 see the prototypes alone, and Programs 1 and 2 a table of balances."""
+    problem = Problem(mixed(600), BY_LOAN.replace(rating_b=20))
+    clusters = cluster(problem, 150)
+    assert len(set(zip(clusters.labels, problem.pool.columns["amortisation"], strict=True))) == 150
+    prototypes, weights = problem.without_limits(clusters.centroids), np.linspace(0, 1, 150)
+    theirs, own = prototypes.evaluate(weights), problem.evaluate(weights[clusters.labels])
+    assert theirs.tranche_wal == pytest.approx(own.tranche_wal, rel=0.01)
+    assert Screen(prototypes, None)(weights[None]) == pytest.approx(theirs.score, abs=0.02)

@@ -18,6 +18,7 @@ from clolib import (
     read_tape,
     solve,
 )
+from clolib.methods.heuristics import PRIORITIES, fill
 from clolib.methods.search import OutOfTime, Search
 from clolib.objectives import Objective
 
@@ -68,12 +69,9 @@ def test_the_few_selections_that_release_capital_are_found():
     """A thin mezzanine releases capital only from the loans that need least of it."""
     pool = draw_pool(200)
     pool = replace(pool, maturity=np.where(np.arange(200) % 2, 1.0, 15.0), pd=pool.pd / 4)
-    problem = Problem(pool, MEZZANINE.replace(attachments=[0.005, 0.06], min_share=0.7))
-    assert (
-        problem.evaluate(
-            solve(Problem(pool, Deal(min_share=0.7)), "heuristic-capital").selected
-        ).released
-        < 0
+    problem = Problem(pool, MEZZANINE.replace(attachments=[0.005, 0.088], min_share=0.7))
+    assert all(
+        problem.evaluate(fill(problem, by(problem))).released < 0 for by in PRIORITIES.values()
     )
     assert solve(problem, gap=0.05).evaluation.released > 0
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clolib.bounds import CONCENTRATION, LONGEST
-from clolib.methods.certified.branch import CURVE_OF, Branch, Space
+from clolib.methods.certified.branch import CURVE_OF, Branch
 from clolib.methods.certified.cuts import Round
+from clolib.methods.certified.space import Space
 from clolib.methods.certified.tangents import Point
 
 TOTAL = "(total)"

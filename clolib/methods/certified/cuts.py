@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clolib.arrays import Floats
-from clolib.methods.certified.branch import Branch, Space, Tie
+from clolib.methods.certified.branch import Branch
+from clolib.methods.certified.space import Space, Tie
 from clolib.methods.certified.tangents import Tangents
 from clolib.methods.engine.pricing import price
 from clolib.methods.engine.relaxation import Envelope, Proposal

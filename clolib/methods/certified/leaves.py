@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from clolib.arrays import Floats
-from clolib.methods.certified.branch import CURVE_OF, Branch, Space
+from clolib.methods.certified.branch import CURVE_OF, Branch
+from clolib.methods.certified.space import Space
 from clolib.methods.certified.tangents import Tangents
 from clolib.methods.exhaustive import completions
 from clolib.structure import WAL_MARGIN

@@ -7,11 +7,12 @@ import numpy as np
 
 from clolib.bounds import CONCENTRATION
 from clolib.methods.certified.blame import Blame, blame, blind, incurable
-from clolib.methods.certified.branch import Branch, Space
+from clolib.methods.certified.branch import Branch
 from clolib.methods.certified.cuts import Round, known_cut, next_cut
 from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.leaves import enumerate_branch
 from clolib.methods.certified.loans import settle, split_on_loan
+from clolib.methods.certified.space import Space
 from clolib.methods.certified.tangents import Kept, Point
 from clolib.methods.certified.total import Total
 from clolib.methods.search import Search
@@ -117,7 +118,7 @@ class Proof:
                 self._closed = min(self._closed, bound)
             for child in children:
                 heapq.heappush(queue, (bound, next(order), child))
-        self.search.prove(min(self._closed, self.search.score))
+        self.search.prove(self._closed)
 
     def _report(self, bound: float) -> None:
         self.search.prove(min(bound, self._closed, self._waiting))
@@ -179,9 +180,8 @@ class Proof:
         if point is not None:
             gain, gap = self.search.score - point.score, self.search.score - self.target
             in_reach = branch.decided.free.sum() <= _IN_REACH
-            on_loans = gain > _FRACTIONS_GAIN * gap and width < _WIDTH_COSTS * (
-                gain if in_reach else gap
-            )
+            narrow = width < _WIDTH_COSTS * (gain if in_reach else gap)
+            on_loans = narrow and gain > _FRACTIONS_GAIN * gap
             if incurable(branch, point) > _INCURABLE * width + max(gain, 0):
                 on_loans = True
                 if not in_reach:
