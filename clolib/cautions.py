@@ -1,58 +1,150 @@
 """Warnings for when the paper's conventions, and not the loans, drive an answer."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from clolib.arrays import Flags
+from clolib.arrays import Flags, Floats
+from clolib.errors import listed
 from clolib.loss import FinitePool
 from clolib.problem import Evaluation, Problem
+from clolib.schedule import BULLET, UNKNOWN, Schedule, amortisation_kinds, column_named, loan_kinds
 
 #: A selection is long above this WAM in years, and lumpy below this effective number of borrowers.
 LONG, LUMPY = 7.5, 400
+#: A convention is pointed out if it moves the sold tranche's life by more than this share.
+LIFE_MOVES = 0.1
+#: CRR Article 252 counts the loans' maturity up to so many years, and takes this much off both it
+#: and the protection's.
+_MOST_COUNTED, _NOT_COUNTED = 5.0, 0.25
 
 
 def cautions(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[str]:
     """Return what a reader should know before relying on a selection's figures."""
-    pool, deal, shares = problem.pool, problem.deal, problem.shares(selected)
-    found = []
-    conventions = {
-        'a default loses the full notional however late it comes (see exposure = "amortising")': (
-            deal.exposure == "full"
-        ),
-        'capital keeps rising with maturity, which Basel caps at 5 (see capital = "sec-irba")': (
-            problem.rule.most_maturity > LONG
-        ),
-    }
-    if evaluation.wam > LONG and any(conventions.values()):
-        applied = ", and ".join(text for text, holds in conventions.items() if holds)
-        found.append(
-            f"The selection's average maturity is {evaluation.wam:.1f} years, far above the "
-            f"paper's 5. By its conventions {applied}."
+    shares = problem.shares(selected)
+    checks = (_long, _unseen_bullets, _order, _one_loan, _horizon, _capped, _lumpy, _floored)
+    return [note for check in checks if (note := check(problem, shares, evaluation))]
+
+
+def _long(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    if of.wam <= LONG:
+        return ""
+    pool, applied = problem.pool, []
+    # A bullet does owe its full notional, and no default after the horizon counts.
+    falling = np.minimum(pool.maturity, problem.structure.horizon) * (loan_kinds(pool) != BULLET)
+    if problem.deal.exposure == "full" and shares @ falling > LONG:
+        unseen = ", once a column `amortisation` marks any bullets" * bool(_unseen(problem, shares))
+        applied.append(
+            "a default loses the full notional however late it comes "
+            f'(see exposure = "amortising"{unseen})'
         )
-    if problem.detachment < 1 and deal.repayment == "junior-first":
-        found.append(
-            f"The tranche sold lives {evaluation.tranche_wal:.1f} years, because the paper repays "
-            'it before the senior. Most deals have repayment = "senior-first".'
+    if problem.rule.most_maturity > LONG:
+        applied.append(
+            'capital keeps rising with maturity, which Basel caps at 5 (see capital = "sec-irba")'
         )
-    score = evaluation.uncapped_score
-    if score is not None and not 0 < score < 20:
-        found.append(
-            f"The rating score is at its limit of {evaluation.objective:g} (uncapped {score:.4g}), "
-            "where it no longer tells selections apart. Selections are ranked by the uncapped "
-            "score. Consider other attachments."
+    return (
+        f"The selection's average maturity is {of.wam:.1f} years, far above the paper's 5. By its "
+        f"conventions {', and '.join(applied)}."
+    ) * bool(applied)
+
+
+def _unseen_bullets(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    if problem.deal.exposure == "full" or not (unseen := _unseen(problem, shares)):
+        return ""
+    return (
+        f'exposure = "amortising" understates the loss of a bullet that it takes for an annuity. '
+        f"{unseen}"
+    )
+
+
+def _unseen(problem: Problem, shares: Floats) -> str:
+    """Return why some selected loans may be bullets unnoticed, and the cure, if any may be."""
+    if (name := column_named(problem.pool, "amortisation")) is None:
+        return (
+            "The tape has no column `amortisation`, so every loan counts as an annuity. Map one "
+            'under [tape.columns], or confirm it there: amortisation = { constant = "annuity" }.'
         )
-    if (count := 1 / pool.concentration(shares)) < LUMPY and not isinstance(
-        problem.loss, FinitePool
-    ):
-        found.append(
-            f"The selection is lumpy: it is as diversified as {count:.0f} equal borrowers, and its "
-            f"largest is {np.bincount(pool.obligors, shares).max():.1%}. The large-pool limit "
-            "understates the loss of a senior tranche. --finite scores the finite pool, or selects "
-            "for it."
-        )
-    floor = problem.rule.pd_floor
-    if floored := np.count_nonzero(pool.pd < floor):
-        found.append(
-            f"PD was floored at {floor:.2%} for capital, but not for losses, on {floored:,} of the "
-            f"{len(pool):,} eligible loans."
-        )
-    return found
+    cells = problem.pool.columns[name]
+    if not (odd := (amortisation_kinds(cells) == UNKNOWN) & (shares > 0)).any():
+        return ""
+    return (
+        f"In {shares @ odd:.1%} of the selection, amortisation is not understood and counts as an "
+        f"annuity: {listed(dict.fromkeys(map(str, cells[odd])), 3)}. Under [tape.columns], give it "
+        '`values` that turn each into "annuity", "linear" or "bullet".'
+    )
+
+
+def _order(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    if problem.detachment == 1 or problem.deal.repayment != "junior-first":
+        return ""
+    usual = replace(problem.structure, repayment="senior-first").life_of(shares, of.wam, of.wac)
+    return (
+        f"The tranche sold lives {of.tranche_wal:.1f} years, because the paper repays it before "
+        f'the senior. Most deals have repayment = "senior-first", which gives {usual:.1f}.'
+    ) * _moves(of.tranche_wal, usual)
+
+
+def _one_loan(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    if (structure := problem.structure).schedule is not None:
+        return ""
+    held = np.flatnonzero(shares)
+    schedule = Schedule(problem.pool, structure.psa, structure.cpr, structure.horizon).take(held)
+    life = replace(structure, schedule=schedule).life_of(shares[held], of.wam, of.wac)
+    return (
+        f"The tranche sold lives {of.tranche_wal:.2f} years if the pool is one new annuity, as in "
+        f"the paper, but {life:.2f} if each loan repays on its own schedule. To use the loans' own "
+        'schedules, set life = "loan-by-loan".'
+    ) * _moves(of.tranche_wal, life)
+
+
+def _moves(life: float, truer: float) -> bool:
+    return bool(abs(life - truer) > LIFE_MOVES * truer)
+
+
+def _horizon(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    horizon, maturity = problem.structure.horizon, problem.pool.maturity
+    if not (beyond := shares @ (maturity > horizon)):
+        return ""
+    counted = min(maturity[shares > 0].max(), _MOST_COUNTED)
+    if horizon >= counted:
+        effect = "cuts the relief for such a maturity mismatch only below 5 years of protection"
+    else:
+        kept = (horizon - _NOT_COUNTED) / (counted - _NOT_COUNTED) if horizon > _NOT_COUNTED else 0
+        effect = f"would leave about {kept:.0%} of the relief, for this maturity mismatch"
+    return (
+        f"Loans that make up {beyond:.1%} of the selection outlive horizon = {horizon:g}, and "
+        "their later losses stay with the bank. Capital and its release are computed as if there "
+        f"were no horizon. In a synthetic deal, CRR Article 252 {effect}."
+    )
+
+
+def _capped(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    if (score := of.uncapped_score) is None or 0 < score < 20:
+        return ""
+    return (
+        f"The rating score is at its limit of {of.objective:g} (uncapped {score:.4g}), where it no "
+        "longer tells selections apart. Selections are ranked by the uncapped score. Consider "
+        "other attachments."
+    )
+
+
+def _lumpy(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    pool = problem.pool
+    if (count := 1 / pool.concentration(shares)) >= LUMPY or isinstance(problem.loss, FinitePool):
+        return ""
+    return (
+        f"The selection is lumpy: it is as diversified as {count:.0f} equal borrowers, and its "
+        f"largest is {np.bincount(pool.obligors, shares).max():.1%}. The large-pool limit "
+        "understates the loss of a senior tranche. --finite scores the finite pool, or selects "
+        "for it."
+    )
+
+
+def _floored(problem: Problem, shares: Floats, of: Evaluation) -> str:
+    pool, floor = problem.pool, problem.rule.pd_floor
+    if not (floored := np.count_nonzero(pool.pd < floor)):
+        return ""
+    return (
+        f"PD was floored at {floor:.2%} for capital, but not for losses, on {floored:,} of the "
+        f"{len(pool):,} eligible loans."
+    )

@@ -17,16 +17,18 @@ from clolib.life import RAMP, SEASONING
 from clolib.pool import Pool
 
 #: The ways to repay, each with its usual spellings. Case, spaces and punctuation do not count. The
-#: codes of four letters are those of ESMA's securitisation templates.
+#: codes of four letters are those of ESMA's securitisation templates. There a German loan is an
+#: annuity whose first instalment is interest alone, and a fixed schedule repays equal principal.
 SPELLINGS = {
     "annuity": "annuity annuities french frxx german dexx levelpayment levelpay constantinstalment "
     "constantinstallment equalinstalments equalinstallments amortising amortizing",
-    "linear": "linear fixe fixedamortisationschedule constantprincipal equalprincipal "
-    "straightline constantamortisation constantamortization",
+    "linear": "linear fixe fixedamortisationschedule fixedamortizationschedule constantprincipal "
+    "equalprincipal straightline constantamortisation constantamortization",
     "bullet": "bullet bllt interestonly io atmaturity",
 }
 ANNUITY, LINEAR, BULLET, UNKNOWN = 0, 1, 2, -1
 _KINDS = {word: kind for kind, words in enumerate(SPELLINGS.values()) for word in words.split()}
+_NOUN = "(?<=.)(loan|repayment|amorti[sz]ation)$"
 #: An area is integrated to within this part of its length.
 _TOLERANCE = 1e-12
 _BLOCK = 4096  # loans handled at once, so that nodes by loans stays in the processor's cache
@@ -43,34 +45,36 @@ def amortisation_kinds(cells: Numbers) -> Indices:
 
     def kind(text: str) -> int:
         parts = (re.sub(r"[\W_]+", "", part) for part in re.split(r"[()]", text.casefold()))
-        found = {
-            _KINDS.get(re.sub("(?<=.)(loan|repayment)$", "", part), UNKNOWN)
-            for part in parts
-            if part
-        }
+        found = {_KINDS.get(p, _KINDS.get(re.sub(_NOUN, "", p), UNKNOWN)) for p in parts if p}
         return ANNUITY if not text.strip() else found.pop() if len(found) == 1 else UNKNOWN
 
     codes, names = pandas.Series(cells, dtype=object).fillna("").astype(str).factorize()
     return np.array([kind(name) for name in names], dtype=np.intp)[codes]
 
 
+def column_named(pool: Pool, name: str) -> str | None:
+    """Return the pool's own name for a further column, whatever its case and spacing."""
+    alike = (n for n in pool.columns if re.sub(r"[\s_.\u200b-]", "", str(n)).casefold() == name)
+    return name if name in pool.columns else next(alike, None)
+
+
 def loan_kinds(pool: Pool, strict: bool = False) -> Indices:
     """Return how each loan repays. Unless `strict`, a cell that is not understood is an annuity."""
-    if "amortisation" not in pool.columns:
+    if (name := column_named(pool, "amortisation")) is None:
         return np.full(len(pool), ANNUITY)
-    kinds = amortisation_kinds(pool.columns["amortisation"])
+    kinds = amortisation_kinds(pool.columns[name])
     if strict:
-        pool.require(kinds != UNKNOWN, "amortisation", "annuity, linear or bullet")
+        pool.require(kinds != UNKNOWN, name, "annuity, linear or bullet")
     return np.maximum(kinds, ANNUITY)
 
 
 def loan_ages(pool: Pool, strict: bool = False) -> Floats:
     """Return each loan's age in years. A blank is 0, and so is a bad cell unless `strict`."""
-    if "age" not in pool.columns:
+    if (name := column_named(pool, "age")) is None:
         return np.zeros(len(pool))
     if strict:
-        pool.require(~(pool.numbers("age", blanks=True) < 0), "age", "years from 0 up")
-    ages = pandas.to_numeric(pandas.Series(pool.columns["age"]), errors="coerce")
+        pool.require(~(pool.numbers(name, blanks=True) < 0), name, "years from 0 up")
+    ages = pandas.to_numeric(pandas.Series(pool.columns[name]), errors="coerce")
     return np.nan_to_num(ages.to_numpy(dtype=float), posinf=0).clip(0)
 
 

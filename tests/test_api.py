@@ -76,6 +76,7 @@ def test_select_can_optimise_the_finite_pool():
 
 LARGE = draw_pool(1000, sectors=["A", "B"])
 LONG = replace(LARGE, maturity=LARGE.maturity + 4)
+ANNUITIES = replace(LONG, columns={"amortisation": ["French"] * 1000})
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,8 @@ LONG = replace(LARGE, maturity=LARGE.maturity + 4)
     [
         (LARGE, {}, None),
         (LONG, {"objective": "capital-cost"}, "far above the paper's 5"),
-        (LONG, {"deal": {"exposure": "amortising", "capital": "sec-irba"}}, None),
+        (LONG, {"deal": {"exposure": "amortising", "capital": "sec-irba"}}, "takes for an annuity"),
+        (ANNUITIES, {"deal": {"exposure": "amortising", "capital": "sec-irba"}}, None),
         (LARGE, {"deal": {"attachments": [0.01]}}, "its limit of 20"),
         (LARGE, {"deal": {"attachments": [0.45]}}, "its limit of 0"),
         (
