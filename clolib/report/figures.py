@@ -5,11 +5,33 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from clolib.api import Outcome
+from clolib.balances import last_payment, tranche_balances
 from clolib.display.output import image_tag
 from clolib.display.style import COLOURS, STYLE
 from clolib.methods import Result
 from clolib.report.loans import characteristics
 from clolib.report.runs import Runs
+from clolib.report.tables import tranche_names
+
+_MEZZANINES = ("sand", "teal", "olive", "cyan", "purple", "green")
+
+
+def balances(outcome: Outcome) -> str:
+    """Return an image of the pool's balance over time, split by tranche."""
+    problem, names = outcome.problem, tranche_names(outcome)
+    times = np.linspace(0, last_payment(problem, outcome.selected), 241)
+    owed = 100 * tranche_balances(problem, outcome.selected, times)
+    shades = ["rose", *(_MEZZANINES * len(names))][: len(names) - 1] + ["indigo"]
+    names[problem.structure.tranches.index(problem.structure.sold)] += ", sold"
+    # The tranche that is repaid first lies on top.
+    up = slice(None, None, -1 if problem.structure.repayment == "junior-first" else 1)
+    with rc_context(STYLE):
+        figure = Figure(figsize=(8, 2.6))
+        axes = figure.subplots()
+        axes.stackplot(times, owed[up], labels=names[up], colors=[COLOURS[s] for s in shades[up]])
+        axes.set(xlabel="Years", ylabel="Selected notional (%)", xlim=(0, None), ylim=(0, 100))
+        figure.legend(loc="outside right upper", reverse=True, ncols=1 + len(names) // 11)
+        return image_tag(figure, "The balance of the pool over time, with a band for each tranche.")
 
 
 def histograms(outcome: Outcome) -> str:
@@ -46,7 +68,8 @@ def trade_off(outcome: Outcome, runs: Runs) -> str:
         scores = [run.evaluation.score for run in solved.values()]
         axes.plot(list(solved), scores, "o-", color=COLOURS["indigo"], label="Best found")
         own = (100 * outcome.problem.deal.min_share, outcome.evaluation.score)
-        axes.plot(*own, "D", color=COLOURS["rose"], markersize=8, label="This selection")
+        name = "This selection" + ", finite pool" * bool(outcome.problem.loss.large_pool)
+        axes.plot(*own, "D", color=COLOURS["rose"], markersize=8, label=name)
         axes.set(xlabel="Floor (% of the eligible notional)", ylabel="Score (lower is better)")
         axes.legend()
         return image_tag(figure, "The best score at each floor. The table gives the values.")

@@ -16,13 +16,16 @@ _GROUPS, _NEAR, _ROWS = 10, 8, 8
 
 def characteristics(problem: Problem) -> dict[str, Floats]:
     """Return each loan's figures, in the units that their names give."""
-    pool = problem.pool
+    pool, span = (
+        problem.pool,
+        "Lifetime loss" if problem.deal.horizon is None else "Loss to horizon",
+    )
     return {
         "One-year PD (%)": 100 * pool.pd,
         "LGD (%)": 100 * pool.lgd,
         "Maturity (years)": pool.maturity,
         "Rate (%)": 100 * pool.rate,
-        "Lifetime loss (%)": 100 * problem.expected_loss,
+        f"{span} (%)": 100 * problem.expected_loss,
         "Capital (%)": 100 * problem.capital,
     }
 

@@ -43,6 +43,7 @@ def page(outcome: Outcome) -> bytes:
         reading=[note for note in outcome.tape.notes if not isinstance(note, LeftOut)],
         comparison=tables.comparison(outcome, runs),
         tranches=tables.tranches(outcome),
+        balances=figures.balances(outcome),
         averages=loans.averages(outcome),
         histograms=figures.histograms(outcome),
         groups=loans.groups(outcome),
@@ -67,6 +68,7 @@ def _assumptions(outcome: Outcome) -> Grid:
     terms["sold"] = deal.sold or len(deal.tranches)
     terms["limit"] = given.get("limit")
     unused = ("spread", "tape") if deal.objective == "rating" else ("rating", "tape")
+    del terms["cpr" if deal.cpr is None else "psa"]
     terms = {key: value for key, value in terms.items() if not key.startswith(unused)}
     model, tape = terms.pop("loss"), given.get("tape", {})
     if model["sectors"] is None:

@@ -30,7 +30,8 @@ class Runs:
     Attributes
     ----------
     base
-        The certified method on the deal itself, which the other solved runs are compared with.
+        The certified method on the deal itself and the large pool. The runs without a limit, and
+        at other floors, are compared with it.
     stresses
         For each other model, the selection and the whole pool under it.
     """
@@ -79,8 +80,8 @@ def further_runs(outcome: Outcome) -> Runs:
     problem, pool, deal = outcome.problem, outcome.problem.pool, outcome.problem.deal
     budget, large, result = _Budget(len(pool)), Problem(pool, deal), outcome.result
     start = outcome.selected if outcome.evaluation.feasible else None
-    certified = result is not None and result.method == "certified"
-    runs = Runs(result if result and certified else budget.solve(large, 4, start=start))
+    same = result is not None and result.method == "certified" and problem.loss.large_pool is None
+    runs = Runs(result if result and same else budget.solve(large, 4, start=start))
     runs.heuristics = {name: budget.solve(problem, 10, name) for name in HEURISTICS}
     for name, score in _other_models(problem).items():
         both = (outcome.selected, np.ones(len(pool), dtype=bool))

@@ -46,7 +46,8 @@ def comparison(outcome: Outcome, runs: Runs) -> Grid:
     problem, own = outcome.problem, outcome.evaluation
     found: dict[str, Result | Evaluation | str] = {"This selection": own}
     if runs.base is not outcome.result and own.score != np.inf and isinstance(runs.base, Result):
-        found["Certified method"] = problem.evaluate(runs.base.selected)
+        name = "Best for the large pool" if problem.loss.large_pool else "Certified method"
+        found[name] = problem.evaluate(runs.base.selected)
     found |= {METHOD_NAMES[name]: run for name, run in runs.heuristics.items()}
     found["Whole pool"] = problem.evaluate(np.ones(len(problem.pool)))
     rows = []
@@ -64,18 +65,25 @@ def comparison(outcome: Outcome, runs: Runs) -> Grid:
     return Grid([*headers, "Loans", "Notional", "Feasible"], rows)
 
 
+def tranche_names(outcome: Outcome) -> list[str]:
+    """Return each tranche's number and name, the junior first."""
+    return [
+        f"{k}. {'Senior' if high == 1 else 'Junior' if low == 0 else 'Mezzanine'}"
+        for k, (low, high) in enumerate(outcome.problem.structure.tranches, 1)
+    ]
+
+
 def tranches(outcome: Outcome) -> Grid:
     """Return each tranche's size, loss, life and capital, the senior first."""
     problem, of, deal = outcome.problem, outcome.evaluation, outcome.problem.deal
     shares, total = problem.shares(outcome.selected), problem.pool.notional @ outcome.selected
     rules, rows = problem.capital_rules(shares), []
-    for k, (low, high) in enumerate(deal.tranches, 1):
+    for name, (low, high) in zip(tranche_names(outcome), deal.tranches, strict=True):
         sold = (low, high) == deal.tranche_sold
-        name = "Senior" if high == 1 else "Junior" if low == 0 else "Mezzanine"
         expected = of.tranche_el if sold else problem.loss.tranche_el(shares, low, high)
         wal = problem.structure.selling((low, high)).life_of(shares, of.wam, of.wac)
         rows.append(
-            [f"{k}. {name}", "sold" if sold else "kept", f"{100 * low:g}% to {100 * high:g}%"]
+            [name, "sold" if sold else "kept", f"{100 * low:g}% to {100 * high:g}%"]
             + [amount((high - low) * total, total), loss(expected), number(wal)]
             + [percent(rules.tranche_capital(of.pool_capital, low, high), 2)]
         )

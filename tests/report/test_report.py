@@ -124,3 +124,25 @@ def test_ctrl_c_skips_the_further_runs_and_the_page_says_so(tmp_path, monkeypatc
     rows = rows_of(tmp_path)
     assert rows["Finite pool"] == rows["90%"] == ["not run: interrupted"]
     assert rows["This selection"][0] == "no release"
+
+
+def test_a_finite_selection_is_not_the_base_for_runs_on_the_large_pool():
+    outcome = select(POOL, DEAL, gap=0, finite=True)
+    base = runs.further_runs(outcome).base.evaluation.score
+    assert base == pytest.approx(best(), rel=2e-3) and outcome.uncapped_score > 1.1 * base
+
+
+def test_the_assumptions_follow_the_deal(report, tmp_path):
+    keys = {"life": "loan-by-loan", "cpr": 0.08, "horizon": 3, "repayment": "pro-rata"}
+    write_report(evaluate(draw_pool(2), deal=keys | {"exposure": "amortising"}), tmp_path)
+    usual, page = ((f / "report.html").read_text(encoding="utf-8") for f in (report[0], tmp_path))
+    for default, changed in {
+        "over each loan's whole life": "up to the horizon at year 3",
+        "one new annuity at": "the sum of the loans",
+        "100% PSA": "8% of the balance a year",
+        "the junior tranche first": "all tranches in proportion",
+        "Lifetime loss": "Loss to horizon",
+        ">psa<": ">cpr<",
+    }.items():
+        assert default in usual and default not in page
+        assert changed in page and changed not in usual
