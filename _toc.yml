@@ -26,6 +26,7 @@ parts:
       - file: book/benchmark
       - file: book/replication
       - file: book/wrong-model
+      - file: book/cash-flows
   - caption: Using it
     chapters:
       - file: book/your-portfolio

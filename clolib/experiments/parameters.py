@@ -10,10 +10,10 @@ from contextlib import suppress
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 import yaml
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from clolib.draw import resolve_laws
 from clolib.errors import suggest
@@ -209,6 +209,26 @@ class MultiIndustry(Solving):
     simulations: Whole = Field(ge=100, le=10_000_000, title="Monte Carlo draws")
 
 
+class CashFlows(Drawing):
+    """The parameters of the chapter on each loan's own schedule."""
+
+    loans: Size = Field(title="size of the drawn pools")
+    pools: Whole = Field(ge=1, le=1000, title="drawn pools of each kind")
+    seed: Whole = Field(ge=0, le=2**31, title="seed of the first drawn pool")
+    objectives: Unset[Objectives] = Field(
+        title="rating, capital-cost; unset: the deal file's, or both"
+    )
+    tape: Unset[File] = Field(title="a loan tape, in place of drawn pools")
+    deal: Unset[File] = Field(title="a deal file; unset: the paper's, repaid senior first")
+    time_limit: Number = Field(gt=0, title="seconds a run")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.tape and (self.laws or self.loans != SIZES[0]):
+            raise ValueError("`tape` takes the place of drawn pools: leave out `loans` and `laws`.")
+        return self
+
+
 #: The chapters that take parameters, under the names that ``clolib run`` lists.
 CHAPTERS: dict[str, type[Chapter]] = {
     "results": Solving,
@@ -218,6 +238,7 @@ CHAPTERS: dict[str, type[Chapter]] = {
     "granularity": Solving,
     "t-copula": TCopula,
     "multi-industry": MultiIndustry,
+    "cash-flows": CashFlows,
 }
 
 

@@ -30,6 +30,10 @@ CASES = {
         SMALL | {"intra_correlation": "0.3", "sector_floor": "0.6", "simulations": "5000"},
         "table-12",
     ),
+    "cash-flows": (
+        {"loans": "150", "pools": "1", "seed": "3", "objectives": "rating"},
+        "table-lives table-regret figure-balances figure-repayments",
+    ),
 }
 
 
@@ -82,7 +86,7 @@ def test_the_prose_carries_the_new_numbers_and_ones_own_method_is_solved_once(tm
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CHAPTERS if "tape" in CHAPTERS[name].model_fields]
+    "name", [name for name in CHAPTERS if "methods" in CHAPTERS[name].model_fields]
 )
 def test_a_tape_on_which_one_objective_is_infeasible_still_gets_its_page(name, tmp_path):
     tape = tmp_path / "tape.csv"
@@ -95,6 +99,20 @@ def test_a_tape_on_which_one_objective_is_infeasible_still_gets_its_page(name, t
     assert found["capital-cost"] == 0 < found["rating"]
     text = text_of(out / f"{name}.html")
     assert "releases capital" in text and not re.search(r"\bnan\b|Warning", text)
+
+
+def test_the_cash_flows_of_a_tape_follow_its_deal(tmp_path):
+    (tmp_path / "tape.csv").write_text(
+        "notional,lgd,maturity,pd,rate,Type\n1,0.1,2,0.01,0,BLLT\n1,0.1,8,0.01,0,BLLT\n"
+    )
+    (tmp_path / "deal.toml").write_text(
+        'psa = 0\nrepayment = "pro-rata"\n[tape.columns]\namortisation = "Type"\n'
+    )
+    given = {"tape": str(tmp_path / "tape.csv"), "deal": str(tmp_path / "deal.toml")}
+    text = text_of(run_chapter("cash-flows", given, tmp_path / "out") / "cash-flows.html")
+    # Two bullets live 5 years, and one interest-free annuity of 5 years half as long.
+    assert "On your tape, that misstates the life of the tranche sold by −50%" in text
+    assert "releases capital" in text and not re.search(r"\bnan\b|Warning|paper's pools", text)
 
 
 def test_an_error_inside_the_notebook_is_the_librarys_own(tmp_path):
