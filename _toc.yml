@@ -23,6 +23,7 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: book/certified
+      - file: book/certified-any
       - file: book/benchmark
       - file: book/replication
       - file: book/wrong-model
