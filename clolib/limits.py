@@ -243,7 +243,7 @@ def linear_limit(pool: Pool, coefficients: Numbers, least: float, name: str) -> 
     >>> Problem(pool, limits=[few]).evaluate([1, 1, 1, 1]).violations
     ('at most three loans are selected',)
     """
-    coefficients = np.asarray(coefficients, dtype=float)
+    coefficients = np.asarray(pool.in_order(coefficients), dtype=float)
     if coefficients.shape != (len(pool),) or not np.isfinite(np.r_[coefficients, least]).all():
         raise InputError(f"The limit {name!r} needs a finite bound and coefficient for each loan.")
     return Linear(coefficients, least, name).rows(pool)

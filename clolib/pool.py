@@ -130,6 +130,23 @@ class Pool:
         codes, names = pandas.factorize(raw.astype(str), sort=True)
         return codes, list(names)
 
+    def in_order(self, values: Any) -> Any:
+        """Return one value a loan in the pool's order. Only a pandas Series has another order.
+
+        Its index must hold the loans' ids, or else merely count from 0.
+        """
+        if not isinstance(values, pandas.Series):
+            return values
+        if values.index.name != "id" and values.index.equals(pandas.RangeIndex(len(self))):
+            return values.to_numpy()
+        labels = values.index.astype(str)
+        if len(labels) != len(self) or not labels.is_unique or set(labels) != set(self.id):
+            raise InputError(
+                "The index of a Series must hold the id of each loan once. If the Series is in "
+                "the pool's order, give its .to_numpy()."
+            )
+        return values.to_numpy()[labels.get_indexer(pandas.Index(self.id))]
+
     def take(self, rows: Flags | Indices) -> "Pool":
         """Return the pool of the given loans alone."""
         standard = {name: self.column(name)[rows] for name in ("id", *STANDARD)}

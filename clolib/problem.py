@@ -204,7 +204,7 @@ class Problem:
 
     def shares(self, selection: Numbers) -> Floats:
         """Return each loan's share of the selected notional, w N / N(w)."""
-        selection = np.asarray(selection, dtype=float)
+        selection = np.asarray(self.pool.in_order(selection), dtype=float)
         if selection.shape != (len(self.pool),) or not np.all((selection >= 0) & (selection <= 1)):
             raise InputError(f"A selection is a 0 or a 1 for each of the {len(self.pool)} loans.")
         taken = selection * self.pool.portion
@@ -281,7 +281,7 @@ class Problem:
         `tranche_el` from elsewhere, such as a simulation, replaces the loss model's.
         """
         shares = self.shares(selection)
-        taken = np.asarray(selection, dtype=float) * self.pool.portion
+        taken = np.asarray(self.pool.in_order(selection), dtype=float) * self.pool.portion
         if tranche_el is None:
             tranche_el = self.loss.tranche_el(shares, self.attachment, self.detachment)
         measured = {"tranche_el": tranche_el}

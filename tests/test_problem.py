@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ from clolib.deal import Deal
 from clolib.draw import draw_pool
 from clolib.errors import InputError
 from clolib.limits import linear_limit
+from clolib.methods import solve
 from clolib.pool import STANDARD, Pool
 from clolib.problem import Problem
 
@@ -145,3 +147,17 @@ def test_the_floor_a_named_loan_and_a_row_of_ones_own(pool_12):
 def test_a_bad_selection_is_refused(pool_12, selection):
     with pytest.raises(InputError, match="selection"):
         Problem(pool_12).evaluate(selection)
+
+
+def test_a_series_is_matched_by_id_or_refused(pool_12):
+    problem, flags = Problem(pool_12, Deal(min_share=0.5)), np.arange(12) > 2
+    by_id = pandas.Series(flags, pool_12.id)[::-1]
+    assert problem.evaluate(by_id) == problem.evaluate(flags) != problem.evaluate(flags[::-1])
+    assert problem.evaluate(pandas.Series(flags)) == problem.evaluate(flags)
+    assert (solve(problem, lambda problem, search: by_id).selected == flags).all()
+    assert (solve(problem, lambda problem, search: None, start=by_id).selected == flags).all()
+    none_of_these = linear_limit(pool_12, by_id - 1, 0, "none of the first three")
+    assert Problem(pool_12, problem.deal, limits=[none_of_these]).evaluate(flags).feasible
+    for wrong in (pandas.Series(flags)[::-1], by_id[1:]):
+        with pytest.raises(InputError, match="id of each loan"):
+            problem.evaluate(wrong)

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from clolib.arrays import Numbers
 from clolib.clock import watched_by
 from clolib.errors import InputError, NoSelection, suggest
@@ -104,7 +102,7 @@ def solve(
             if start is not None and name not in HEURISTICS:
                 search.offer(start)
             if (selection := run(problem, search)) is not None:
-                search.offer(np.asarray(selection))
+                search.offer(selection)
     except OutOfTime:
         status = "time-limit"
     except KeyboardInterrupt:

@@ -33,7 +33,7 @@ def fill(problem: Problem, priority: Floats) -> Flags:
     [True, True, True, True, False]
     """
     portion, rows = problem.pool.portion, problem.rows
-    selected = np.zeros(len(portion), dtype=bool)
+    selected, priority = np.zeros(len(portion), dtype=bool), problem.pool.in_order(priority)
 
     def top_up(loans: Indices, worth: Floats, least: float) -> None:
         short = least - TOLERANCE - worth @ selected[loans]

@@ -178,7 +178,8 @@ class Search:
         self, selection: Numbers, before_projection: float | None = None, note: str | None = None
     ) -> Evaluation:
         """Score a binary selection exactly, and keep it if it is feasible and the best so far."""
-        if not np.all((np.asarray(selection) == 0) | (np.asarray(selection) == 1)):
+        selection = np.asarray(self.problem.pool.in_order(selection))
+        if not np.all((selection == 0) | (selection == 1)):
             raise InputError("A method must offer whole loans: a 0 or a 1 for each.")
         evaluation = self._evaluate(selection)
         self.evaluations += 1
