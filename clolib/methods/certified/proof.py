@@ -26,7 +26,7 @@ GAPS = (1e-3, 1e-4, 1e-5, 5e-7)
 _ROUNDS = 25
 #: A loan is split before a box if fractions gain this part of the gap, and the branch's width costs
 #: less than this multiple of the gap or, if few loans are undecided, of that gain.
-_FRACTIONS_GAIN, _WIDTH_COSTS = 0.9, 3
+_FRACTIONS_GAIN, _WIDTH_COSTS = 0.9, 0.7
 #: A point is pursued once its branch's width costs less than so many gaps, or than what the point
 #: gains divided by this. Until then a narrower branch is likely to show a better one. The first,
 #: second, fourth and so on are pursued regardless, in case time runs out.

@@ -18,6 +18,7 @@ from clolib.methods.engine.pricing import Decided, least_total, price
 from clolib.rows import Rows
 
 _GROUPS = 120  # beyond this many, the groups that no longer matter are merged
+_NARROW = 8  # the loans of a broken row with at most this many each get a group of their own
 _MEMORY = 8  # how many of the latest splits survive a merge
 
 
@@ -119,6 +120,7 @@ class Relaxation:
             if not len(broken := np.flatnonzero(slack < -1e-9)):
                 break
             worst = broken[np.argsort(slack[broken])[: 200 + len(self._active)]]
+            self._isolate(worst)
             self._active = active = np.concatenate([self._active, worst])
             self._limits = sparse.hstack(
                 [self.rows.matrix[active], self.rows.total[active, None]], "csr"
@@ -190,4 +192,15 @@ class Relaxation:
         self._labels = np.unique(by_group, return_inverse=True)[1][self._labels]
         for parts in (*self._splits, 2 * self._decided.taken + self._decided.free):
             self._split(parts)
+        self._isolate(self._active)
         self._most_groups = max(_GROUPS, 2 * self._labels.max())
+
+    def _isolate(self, rows: Indices) -> None:
+        """Put each loan of the narrow ones among `rows` in a group of its own.
+
+        Splits at the cut-off would take hundreds of rounds to tell apart the loans of many caps.
+        """
+        matrix = self.rows.matrix
+        loans = np.unique(matrix[rows[np.diff(matrix.indptr)[rows] <= _NARROW]].indices)
+        self._labels[loans] = self._labels.max() + 1 + np.arange(len(loans))
+        self._split(np.zeros_like(self._labels))
