@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clolib import Deal, Problem, capital, draw_pool
+from clolib import Deal, Problem, capital, draw_pool, life
 from clolib.arrays import subsets
 from clolib.bounds import CONCENTRATION, LONGEST
 from clolib.rules import RULES
@@ -151,3 +151,28 @@ def test_the_first_planes_of_a_loan_by_loan_life(seed, order):
     under, over = deal.life_between(np.full(8, 1 / 8))
     for shares in rng.dirichlet(np.full(8, 0.3), 10):
         assert under @ shares < deal.life_slice(shares).slope @ shares < over @ shares
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_on_a_box_of_one_point_the_planes_allow_for_round_off(side):
+    deal, at = Deal().structure(POOL), {"wam": 5.0, "wac": 0.02, "pool_capital": 0.3}
+    corners = {name: np.full(2, value) for name, value in at.items()}
+    assert 1e-11 < side * (deal.life_bound(corners, side).heights[0] - deal.life(5, 0.02)) < 1e-8
+    assert (
+        1e-15 < side * (RULES["paper"].release_bound(deal, corners, side).heights[0] - 0.1) < 1e-12
+    )
+
+
+@pytest.mark.parametrize("cpr", [0.1, 0.5, 0.9])
+def test_a_constant_prepayment_rate_bends_the_life_no_more_than_derived(cpr):
+    wam = np.linspace(0.2, 3, 200)
+    lives, step = life.range_life(wam, 0.001, 0.0, 1.0, 0, cpr), wam[1] - wam[0]
+    bend = np.max(-np.diff(lives, 2)) / step**2
+    assert life.wal_curvature(3, 0.001, 0)[0] < bend <= life.wal_curvature(3, 0.001, 0, cpr)[0]
+
+
+def test_a_horizon_puts_a_kink_between_the_samples_of_a_thin_tranches_life():
+    deal = Deal(attachments=[0.001], sold=1, repayment="senior-first", psa=0, horizon=5.08)
+    structure, wam = deal.structure(POOL), np.linspace(4.5, 5.5, 1001)
+    plane = structure.life_bound({"wam": wam[[0, -1]], "wac": np.full(2, 1e-4)})
+    assert np.all(structure.life(wam, 1e-4) < np.interp(wam, wam[[0, -1]], plane.heights))

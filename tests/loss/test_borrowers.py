@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
+from scipy.stats import binom
 
 from clolib import Deal, Pool, Problem, draw_pool, evaluate
 from clolib.loss.simulation import simulate
@@ -108,7 +109,9 @@ def test_a_finite_tangent_has_the_slopes_of_its_event_to_within_its_error():
     shares = np.full(7, 1 / 7)
     (chance, losses), tangent = outcomes(problem, shares), problem.loss.tangent(shares, 0.05)
     event = chance * (losses @ shares > 0.05)
-    assert np.abs(tangent.slope - event @ (losses - 0.05)).max() < 2e-11 < tangent.error < 1e-5
+    assert (
+        np.abs(tangent.slope - event @ (losses - 0.05)).max() < 2e-11 < 1e-7 < tangent.error < 1e-5
+    )
     assert tangent.chance == pytest.approx(event.sum(), abs=2e-11)
     assert (tangent.slope - tangent.error) @ shares < 0.95 * problem.loss.tranche_el(
         shares, 0.05, 1
@@ -155,3 +158,22 @@ def test_a_large_pools_remembered_integrals_change_nothing():
         )
         at = model.crossing(shares, level)
         assert model.conditional_loss(at) @ shares == pytest.approx(level, abs=1e-8)
+
+
+def test_the_rule_over_the_factor_keeps_up_with_many_borrowers():
+    """Equal loans give a binomial, whose chance of passing the level turns sharply with z."""
+    ones = np.ones(400)
+    model = Problem(Pool(ones, ones, 5 * ones, 0.02 * ones, 0.03 * ones), finite=True).loss
+    z = np.arange(-9, 9, 0.005)
+    passes = binom.sf(80, 400, model.large_pool.conditional_pd(z)[:, 0])
+    tangent = model.tangent(ones / 400, 80.5 / 400)
+    assert tangent.chance == pytest.approx(
+        np.average(passes, weights=np.exp(-z * z / 2)), abs=2e-11
+    )
+
+
+def test_errors_are_carried_even_where_the_event_cannot_happen():
+    problem, _ = small(0)
+    shares = problem.pool.portion
+    assert problem.loss.tangent(shares, 0.99).error >= 2e-11
+    assert problem.loss.worst(shares, 0.1, 1, 0.05).error > problem.loss.tangent(shares, 0.99).error

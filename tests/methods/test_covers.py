@@ -12,7 +12,7 @@ from clolib.draw import draw_pool
 from clolib.errors import Infeasible
 from clolib.limits import Floor
 from clolib.methods import solve
-from clolib.methods.engine.covers import with_covers, without_covers
+from clolib.methods.engine.covers import between, with_covers, without_covers
 from clolib.problem import Problem
 from clolib.rows import TOLERANCE
 
@@ -36,6 +36,9 @@ def test_no_feasible_selection_breaks_a_cover(seed):
     taken = (np.arange(1, 2**12)[:, None] >> np.arange(12) & 1) * pool.portion
     rows = Problem(pool, deal).rows
     assert np.array_equal(holds(with_covers(rows), taken), holds(rows, taken))
+    low, high = np.sort(rng.choice(taken.sum(axis=1)[taken.sum(axis=1) >= 0.5], 2))
+    inside = (low - 1e-13 <= taken.sum(axis=1)) & (taken.sum(axis=1) <= high + 1e-13)
+    assert np.array_equal(holds(between(rows, low, high), taken), holds(rows, taken) & inside)
     assert not np.any(
         holds(without_covers(rows + Floor(0.6).rows(pool)), taken) > holds(rows, taken)
     )
@@ -65,3 +68,9 @@ def test_a_single_name_cap_and_the_floor_are_a_smallest_clash(sba_pool):
     deal = Deal(min_share=0.5, limit=[{"by": "id", "max_share": 0.005}])
     with pytest.raises(Infeasible, match="50% of the notional.*each id.*Dropping any one"):
         solve(Problem(sba_pool, deal), time_limit=120)
+
+
+def test_a_loan_that_the_tolerance_lets_in_is_not_barred():
+    pool, deal = capped([1 + 2e-11, 1, 1, 1], list("abcd"), cap=0.25, floor=0.5)
+    rows = Problem(pool, deal).rows
+    assert holds(rows, pool.portion) and holds(between(rows, 0.5, 1), pool.portion)
