@@ -1,6 +1,9 @@
-"""Keeping a spreadsheet from running a user's text as a formula."""
+"""What the writers and readers of spreadsheets share. A user's text is never a formula."""
 
 from typing import Any
+
+#: The sheet of selection.xlsx that holds no loans, and that a reader therefore passes over.
+BALANCES = "Balances (clolib)"
 
 
 def is_risky(value: Any) -> bool:

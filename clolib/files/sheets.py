@@ -13,6 +13,7 @@ from clolib.files.cells import as_text
 from clolib.files.deal_file import in_toml
 from clolib.files.source import HEAD, Score, within
 from clolib.files.xlsx import Package
+from clolib.spreadsheet import BALANCES
 
 _WIDEST = 16_384  # the columns of a spreadsheet; only damage puts a cell beyond them
 _VALUES_ALONE = (
@@ -68,6 +69,7 @@ def _choose(book: CalamineWorkbook, name: str | None, score: Score, kind: str) -
         if name not in names:
             raise InputError(f"There is no sheet {name!r}. {suggest(name, names)}")
         return _load(book, name)
+    names = [n for n in names if n != BALANCES]
     used = [sheet for sheet in (_load(book, n) for n in names) if sheet.start is not None]
     if len(used) < 2:
         return used[0] if used else None

@@ -1,4 +1,4 @@
-"""selection.xlsx: the tape's own columns, with the decision beside each row."""
+"""selection.xlsx: the tape's own columns, with the decision beside each row, and the balances."""
 
 import re
 from datetime import date
@@ -14,9 +14,11 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from clolib.api import Outcome
+from clolib.balances import last_payment, mean_balances, tranche_balances
 from clolib.files.cells import Cells
 from clolib.files.numbers import Numerals, decimal_mark
-from clolib.spreadsheet import is_risky
+from clolib.report.tables import tranche_names
+from clolib.spreadsheet import BALANCES, is_risky
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 #: What XML cannot hold, or would turn into a line feed. A workbook writes it as ``_x000D_``.
@@ -48,9 +50,35 @@ def workbook(outcome: Outcome) -> bytes:
         sheet.append([_text(sheet, h, bold=True) for h in _values(Cells.of_text(headers), True)])
         for row in islice(rows, count):
             sheet.append([_cell(sheet, value) for value in row])
+    _write_balances(book.create_sheet(BALANCES), outcome)
     file = BytesIO()
     book.save(file)
     return file.getvalue()
+
+
+def _write_balances(sheet: Any, outcome: Outcome) -> None:
+    """Write a row for each year, with the amounts of the pool and of each tranche, senior first."""
+    problem, selected = outcome.problem, outcome.selected
+    years, total = np.arange(np.ceil(last_payment(problem, selected)) + 1), problem.pool.notional
+    owed, means = (
+        (total @ selected) * np.vstack([rows.sum(axis=0), rows[::-1]])
+        for rows in (f(problem, selected, years) for f in (tranche_balances, mean_balances))
+    )
+    columns: dict[str, Any] = {}
+    for name, balance, mean in zip(
+        ["Pool", *tranche_names(outcome)[::-1]], owed, means, strict=True
+    ):
+        figures = {"at start": balance[:-1], "repaid": -np.diff(balance), "mean balance": mean}
+        columns |= {f"{name}: {figure}": values for figure, values in figures.items()}
+    for k, header in enumerate(columns, 2):
+        sheet.column_dimensions[get_column_letter(k)].width = max(len(header), 16) + 3
+    sheet.freeze_panes = "B2"
+    sheet.append([_text(sheet, header, bold=True) for header in ("Year", *columns)])
+    for year, amounts in enumerate(zip(*columns.values(), strict=True), 1):
+        cells = [WriteOnlyCell(sheet, float(amount) + 0) for amount in amounts]
+        for cell in cells:
+            cell.number_format = "#,##0.00"
+        sheet.append([year, *cells])
 
 
 class _Percent(float):

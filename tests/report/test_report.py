@@ -105,6 +105,20 @@ def test_the_workbook_is_a_selection_whatever_the_tapes_headers(tmp_path):
     assert evaluate(frame, tmp_path / "s.xlsx", deal).selected.tolist() == [False, True, False]
 
 
+def test_the_workbook_has_the_balances_by_year_and_still_reads_as_a_tape(tmp_path):
+    frame = draw_pool(2).to_frame().assign(notional=50, maturity=[1.5, 3], amortisation="bullet")
+    deal = {"life": "loan-by-loan", "repayment": "senior-first", "psa": 0}
+    outcome = evaluate(frame, deal=deal)
+    (tmp_path / "s.xlsx").write_bytes(workbook(outcome))
+    years = pandas.read_excel(tmp_path / "s.xlsx", "Balances (clolib)", engine="openpyxl")
+    assert years["Pool: at start"].tolist() == pytest.approx([100, 100, 50])
+    assert years["3. Senior: repaid"].tolist() == pytest.approx([0, 50, 30])
+    assert years["3. Senior: mean balance"].tolist() == pytest.approx([80, 55, 30])
+    assert outcome.tranche_wal == pytest.approx((80 + 55 + 30) / 80)
+    again = evaluate(tmp_path / "s.xlsx", tmp_path / "s.xlsx", deal)
+    assert again.uncapped_score == pytest.approx(outcome.uncapped_score)
+
+
 def test_a_long_tape_goes_on_over_several_sheets(tmp_path, monkeypatch):
     monkeypatch.setitem(workbook.__globals__, "SHEET_ROWS", 5)
     (tmp_path / "s.xlsx").write_bytes(workbook(evaluate(POOL)))
