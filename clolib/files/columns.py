@@ -28,6 +28,8 @@ class Reading:
         The rows whose cell gives no value. They take the default, if there is one.
     numerals
         The cells as numbers, unless they are text, dates or the keys of a look-up table.
+    advice
+        How to mend the faults, if this column has a way of its own.
     """
 
     values: NDArray[Any]
@@ -35,22 +37,29 @@ class Reading:
     faults: dict[str, Flags]
     gaps: Flags
     numerals: Numerals | None = None
+    advice: str = ""
 
 
 class ColumnReader:
-    """Reads columns. Only the rows `live`, which are not excluded, can raise a doubt."""
+    """Reads columns. Only the rows `live`, which are not excluded, can raise a doubt.
 
-    def __init__(self, table: Table, terms: TapeTerms, live: Flags, notes: list[str]) -> None:
+    `like` pairs a further column with the standard one whose units and doubts it shares.
+    """
+
+    def __init__(
+        self, table: Table, terms: TapeTerms, live: Flags, notes: list[str], like: dict[str, str]
+    ) -> None:
         self.table, self.terms, self.live, self.notes = table, terms, live, notes
-        self.has_dates = False
+        self.has_dates, self._like = False, like
         self._numerals: dict[str, Numerals] = {}
 
     def survey(self, name: str, spec: Column, cells: Cells) -> None:
         """Take in a column of numbers, which may settle the decimal mark of the others."""
         dated = spec.unit == "date" or spec.date_format is not None
-        if spec.values is None and not (dated or name == "maturity" and holds_dates(cells)):
+        like = self._like.get(name, name)
+        if spec.values is None and not (dated or like == "maturity" and holds_dates(cells)):
             cells = cells.labels(spec.first) if spec.first else cells
-            self._numerals[name] = Numerals(cells, words_of(name, spec.unit))
+            self._numerals[name] = Numerals(cells, words_of(like, spec.unit))
 
     def text(self, name: str, spec: Column, cells: Cells) -> Reading:
         """Read ids, or the names of groups."""
@@ -100,24 +109,26 @@ class ColumnReader:
                 "which to count the years, in the form cut_off = 2025-12-31."
             )
         try:
-            return years_until(cells, self.terms.cut_off, spec.date_format)
+            years = years_until(cells, self.terms.cut_off, spec.date_format)
         except InputError as error:
             raise InputError(f"In {name}, {error}") from None
+        return 0 - years if name == "age" else years
 
     def _plain(self, name: str, spec: Column) -> Floats:
         numerals, everywhere = self._numerals[name], self._numerals.values()
         mark = self.terms.decimal or decimal_mark([numerals])
         if mark is None and (not numerals.votes.any() or not numerals.two_ways.any()):
             mark = decimal_mark(everywhere)
-        doubt = Doubts(name, spec, numerals, self.table.rows, self.live, self.notes)
+        like = self._like.get(name, name)
+        doubt = Doubts(name, like, spec, numerals, self.table.rows, self.live, self.notes)
         if self.terms.decimal is None:
             doubt.decimal(mark)
         doubt.currency()
         doubt.scale()
         values = numerals.values(mark or ".,"[numerals.votes.argmax()], NAMED.get(spec.unit or ""))
-        if name in ("notional", "maturity"):
+        if like in ("notional", "maturity"):
             values[numerals.percent] = np.nan
-        if name in UNITS:
+        if like in UNITS:
             values[numerals.money] = np.nan
         if not {"unit", "scale", "constant"} & spec.model_fields_set:
             doubt.unit(values)

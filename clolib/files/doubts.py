@@ -21,7 +21,7 @@ _IN_HEADER = {
 }
 #: Whole numbers within these bounds are dates and no terms. Each kind has its own cure.
 _DATES = {
-    (1990, 2100): "a calendar year, which names no day. Give full dates, or the years that remain",
+    (1990, 2100): "a calendar year, which names no day. Give full dates, or a number of years",
     (36_526, 73_050): "a spreadsheet's count of days. Give the column a format for dates there",
     (199_001, 219_912): 'a month. Under [tape.columns], give it date_format = "%Y%m"',
     (19_900_101, 99_991_231): 'a date. Under [tape.columns], give it unit = "date"',
@@ -31,9 +31,13 @@ _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 @dataclass(frozen=True, eq=False)
 class Doubts:
-    """The checks on one column. A strong doubt is an `InputError`, and a slight one a note."""
+    """The checks on one column. A strong doubt is an `InputError`, and a slight one a note.
+
+    The column has the units and the usual figures of the column `like`, which may be itself.
+    """
 
     name: str
+    like: str
     spec: Column
     numerals: Numerals
     rows: Indices
@@ -75,7 +79,7 @@ class Doubts:
 
     def unit(self, values: Floats) -> None:
         """Refuse a column that the deal file gives no unit, if it seems to be in another."""
-        name, units, header = self.name, units_of(self.name), self.spec.column or self.name
+        name, units, header = self.like, units_of(self.like), self.spec.column or self.name
         usable = self.live & np.isfinite(values) & (values > 1e-100)
         own, plain = usable & self.numerals.own_unit, usable & ~self.numerals.own_unit
         if not units or not plain.any() or not (name in USUAL or own.any()):
@@ -114,7 +118,7 @@ class Doubts:
         )
         raise InputError(
             f"{self._example(rows)}, and may be in {other if unit == standard else unit}. Under "
-            f"[tape.columns], set {self.spec.entry(name, unit=unit)} to read it as {as_unit}, "
+            f"[tape.columns], set {self.spec.entry(self.name, unit=unit)} to read it as {as_unit}, "
             f'or unit = "{other}" to {otherwise}.'
         )
 

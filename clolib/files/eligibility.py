@@ -97,10 +97,13 @@ def judge_rows(
     ]
     for cause, rows, _ in reversed(faults):
         reasons[rows] = cause
+    advice = list(dict.fromkeys(r.advice for _, _, r in faults if r and r.advice))
+    notes += advice
     if faults and terms.invalid_rows == "error":
         errors.append(f"The tape has {count_rows(np.sum(faulty & live))} that cannot be used:")
         most = max(1, min(10, 20 // len(faults)))
         errors += [_describe(*fault, table, ids, most) for fault in faults]
+        errors += advice
         # A default would make one group of the loans that lack a name, so it is for numbers alone.
         gaps = any(r and r.values.dtype == float and (rows & r.gaps).any() for _, rows, r in faults)
         errors.append(

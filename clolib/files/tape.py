@@ -1,7 +1,7 @@
 """A user's tape as a `Pool`, with every row accounted for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from clolib.arrays import Flags, Floats
 from clolib.errors import InputError, brief, listed
+from clolib.files import schedules
 from clolib.files.cells import Cells
 from clolib.files.columns import ColumnReader, Reading
 from clolib.files.deal_file import UNITS, Column, DealFile, DealSource, TapeTerms, read_deal
@@ -23,6 +24,7 @@ from clolib.files.plausibility import implausible, second_looks
 from clolib.files.table import Table, header_key, read_table
 from clolib.pool import STANDARD, Pool
 from clolib.rules import RULES
+from clolib.schedule import column_named
 
 TapeSource: TypeAlias = str | PathLike[str] | pandas.DataFrame | Pool
 
@@ -93,7 +95,10 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     deal = read_deal(deal)
     terms, notes = deal.tape, list[str]()
     if isinstance(source, Pool):
+        aged = deal.life == "loan-by-loan" and column_named(source, "age")
         source, terms = source.to_frame(), terms.replace(**_OF_POOL)
+        if aged:
+            terms = terms.replace(columns=terms.columns | {"age": Column(unit="years")})
     mapped = [spec.column or name for name, spec in terms.columns.items()]
     table = read_table(source, [*STANDARD, *_OPTIONAL, *mapped, *terms.exclude], terms, notes)
     reasons, used = exclusions(table, terms, notes)
@@ -135,6 +140,7 @@ def read_tape(source: TapeSource, deal: DealSource = None) -> Tape:
     standard = {name: columns.pop(name) for name in STANDARD}
     pool = Pool(**standard, id=ids[kept], columns=columns)
     notes += second_looks(pool, deal, numbered="id" not in readings)
+    notes += schedules.unread_schedules(table, deal, set(terms.columns), list(sources.values()))
     notes += [_default_note(n, specs[n], readings[n], reasons == "") for n in readings]
     said = (*(brief(note) for note in dict.fromkeys(notes) if note), *left_out)
     if isinstance(source, pandas.DataFrame):
@@ -158,12 +164,16 @@ def _read_columns(
         *STANDARD
     ]
     names += ["sector"] * (deal.loss.sectors is not None) + [*terms.columns, *deal.columns()]
-    canonical = {header_key(n): n for n in (*reversed(names), *STANDARD, *_OPTIONAL)}
+    own = schedules.COLUMNS if deal.life == "loan-by-loan" else ()
+    names += [name for name in own if table.find(name)]
+    canonical = {header_key(n): n for n in (*reversed(names), *STANDARD, *_OPTIONAL, *own)}
     for name in terms.columns:
         if (proper := canonical[header_key(name)]) != name:
             raise InputError(f"Under [tape.columns], write {proper!r} in place of {name!r}.")
     averaged = set(map(header_key, deal.columns(float)))
-    reader, errors = ColumnReader(table, terms, live, notes), list[object]()
+    limited = set(map(header_key, deal.columns()))
+    reader = ColumnReader(table, terms, live, notes, {"age": "maturity"} if own else {})
+    errors = list[object]()
     located, readings = [], {}
     for name in dict.fromkeys(canonical[header_key(name)] for name in names):
         spec = terms.columns.get(name, Column())
@@ -171,17 +181,24 @@ def _read_columns(
         numeric |= bool({"unit", "scale", "date_format"} & spec.model_fields_set) and name != "id"
         try:
             cells = locate(table, name, spec)
+            numeric = name == "age" if name in own else numeric
             if numeric:
                 reader.survey(name, spec, cells)
             # A firm without a turnover counts as large, unless a limit needs the figure.
-            optional = name == "turnover" and name not in map(header_key, deal.columns())
-            read = partial(reader.numbers, optional=optional) if numeric else partial(reader.text)
+            optional = name == "turnover" and name not in limited
+            read: Any = partial(reader.numbers, optional=optional) if numeric else reader.text
+            if name in own:
+                read = partial(schedules.read_ages if numeric else schedules.read_kinds, reader)
+            elif name == "amortisation" and name not in limited and schedules.means_kinds(spec):
+                read = partial(schedules.read_kinds, reader)
             located.append((name, spec, cells, read))
         except InputError as error:
             errors.append(error)
     for name, spec, cells, read in located:
         try:
             readings[name] = read(name, spec, cells)
+            if not own and header_key(name) in set(schedules.COLUMNS) - limited:
+                readings[name] = replace(readings[name], faults={})
         except InputError as error:
             errors.append(error)
     if any(isinstance(error, NoColumn) for error in errors):
