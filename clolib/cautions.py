@@ -59,10 +59,11 @@ def _unseen_bullets(problem: Problem, shares: Floats, of: Evaluation) -> str:
 
 def _unseen(problem: Problem, shares: Floats) -> str:
     """Return why some selected loans may be bullets unnoticed, and the cure, if any may be."""
-    if (name := column_named(problem.pool, "amortisation")) is None:
+    name = column_named(problem.pool, "amortisation")
+    if name is None or np.all(problem.pool.columns[name].astype(object) == ""):
         return (
-            "The tape has no column `amortisation`, so every loan counts as an annuity. Map one "
-            'under [tape.columns], or confirm it there: amortisation = { constant = "annuity" }.'
+            "The column `amortisation` is absent or empty, so every loan counts as an annuity. Map "
+            'one under [tape.columns], or confirm it with amortisation = { constant = "annuity" }.'
         )
     cells = problem.pool.columns[name]
     if not (odd := (amortisation_kinds(cells) == UNKNOWN) & (shares > 0)).any():

@@ -35,7 +35,8 @@ def test_the_advice_to_amortise_never_cuts_a_bullets_loss():
     assert scored(amortising, **bullets).tranche_el == pytest.approx(0.009005, rel=1e-4)
     assert not said(advice, LONG, **bullets) and not said(advice, LONG | {"horizon": 5})
     assert f"{advice})" in said(advice, LONG, amortisation="FRXX")
-    for columns, cause in ({}, "no column"), ({"amortisation": ["FRXX", "in fine"]}, "'in fine'"):
+    for cells, cause in (None, "absent"), ("ND5", "empty"), (["FRXX", "in fine"], "'in fine'"):
+        columns = {"amortisation": cells} if cells else {}
         assert "marks any bullets" in said(advice, LONG, **columns)
         assert cause in said("understates the loss of a bullet", amortising, **columns)
     assert not said("bullet", amortising, [1, 0], amortisation=["FRXX", "in fine"])
