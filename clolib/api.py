@@ -170,7 +170,7 @@ def select(
     method, clusters, time_limit, seed, gap, nodes, notional_cap, progress
         As in `solve`.
     finite
-        Optimise the finite pool and not its large-pool limit. Programs 1 and 2 can.
+        Optimise the finite pool and not its large-pool limit. Programs 3 and 4 cannot.
 
     Raises
     ------
