@@ -78,19 +78,24 @@ class Curve(ABC):
     def area(self, at: float) -> Floats:
         """Return the area under each loan's height up to a point, or slightly more."""
 
-    def ceiling(self, level: float, low: float, high: float) -> Floats:
-        """Return a plane above the excess over `level`, for shares that cross it in a range.
+    def ceilings(self, level: float, low: float, high: float) -> list[Floats]:
+        """Return planes above the excess over `level`, for shares that cross it in a range.
 
         The curve must be at least `level` at `low` and at most `level` at `high`; an infinite end
-        asks nothing. Up to `low` the excess is then exactly linear. From there to `high` the curve
-        is no higher than at `low`, and beyond `high` there is no excess. The plane errs only by
-        the square of the range's width.
+        asks nothing. Each finite end gives a plane, which is exact if the crossing is at that end,
+        and errs at most by the square of the range's width.
+
+        Up to `low` the excess is exactly linear, from there to `high` the curve is no higher than
+        at `low`, and beyond `high` there is no excess. That gives the first plane. For the second,
+        the excess over `level` is at most that over the curve's own height at `high`, once the
+        part up to `low` has been counted exactly.
         """
         if not 0 < level < 1:  # no curve passes 0 or 1, so the excess is linear
-            return self.area(np.inf) * (level <= 0)
-        between = self.measure(high) - self.measure(low)
+            return [self.area(np.inf) * (level <= 0)]
+        before, between = self.measure(low), self.measure(high) - self.measure(low)
+        planes = []
         if low > -np.inf:
-            return self.area(low) - level * self.measure(low) + (self.height(low) - level) * between
-        if high < np.inf:  # up to `high`, the excess over `level` is at most that over the curve
-            return self.area(high) - self.height(high) * between
-        return (1 - level) * self.area(high)  # the chord of (h - level)⁺ from h = 0 to 1
+            planes.append(self.area(low) - level * before + (self.height(low) - level) * between)
+        if high < np.inf:
+            planes.append(self.area(high) - level * before - self.height(high) * between)
+        return planes or [(1 - level) * self.area(np.inf)]  # the chord of (h - level)⁺ from 0 to 1

@@ -70,7 +70,8 @@ class Objective(ABC):
         that is the mean loss, such as 0.01.
     directions
         For every figure that the score uses, by name, 1 if the score never falls as the figure
-        rises, and -1 if it never rises. A subclass that changes `score` must state them again.
+        rises, and -1 if it never rises. That must hold for all values of the figures, and not
+        only for those of feasible selections. A subclass that changes `score` must state them again.
     needs_release
         Whether a selection that releases no capital is infeasible.
 

@@ -2,8 +2,9 @@
 
 import re
 from bisect import bisect_left
+from collections.abc import Iterator
 from copy import copy
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas
@@ -102,25 +103,34 @@ class Schedule(Curve):
         strict: bool = False,
     ) -> None:
         self.kinds, self.ages = loan_kinds(pool, strict), loan_ages(pool, strict)
-        self._ramp, self._constant = psa * RAMP, -np.log1p(-cpr)
+        self._ramp, self._full_speed = psa * RAMP, psa * RAMP * SEASONING - np.log1p(-cpr)
         self.ends = (0.0, min(horizon, pool.maturity.max()))
         # A linear loan is an annuity at a rate of 0, and 1e-100 gives that limit exactly.
         force = np.maximum(np.log1p(pool.rate) * (self.kinds == ANNUITY), 1e-100)
-        bullet = self.kinds == BULLET
+        bullet, young = self.kinds == BULLET, np.maximum(SEASONING - self.ages, 0)
         per_unit = ~bullet / np.expm1(-force * pool.maturity)
-        # One column a loan: its term, when it leaves the ramp, and its annuity's constants.
-        young = np.maximum(SEASONING - self.ages, 0)
-        self._loans = np.stack([pool.maturity, young, force, per_unit, bullet])
+        # Once off the ramp, a loan's balance is this much higher than at full speed throughout.
+        spared = np.exp(self._ramp * young**2 / 2)
+        # One column a loan: its term, when it leaves the ramp, and the constants of its balance.
+        self._loans = np.stack([pool.maturity, young, force, spared * per_unit, spared * bullet])
+        self._jumps = np.unique(np.r_[self.ends, pool.maturity[bullet].clip(*self.ends)])
 
-    def take(self, loans: Indices | slice) -> "Schedule":
+    def take(self, loans: Indices) -> "Schedule":
         """Return the schedule of the given loans alone."""
         part = copy(self)
-        part._loans = self._loans[:, loans]
+        vars(part).pop("_whole_ramp", None)
+        part.kinds, part.ages, part._loans = (
+            self.kinds[loans],
+            self.ages[loans],
+            self._loans[:, loans],
+        )
         return part
 
     def height(self, at: float) -> Floats:
-        maturity = self._loans[0]
-        return self._smooth(np.minimum(at, maturity)) * (at < np.minimum(maturity, self.ends[1]))
+        if at >= self.ends[1]:
+            return np.zeros(len(self.kinds))
+        balances = (self._balance(loans, at, at < SEASONING) for loans in self._blocks())
+        return np.concatenate(list(balances))
 
     def measure(self, at: float) -> float:
         return min(max(at, 0.0), self.ends[1])
@@ -133,21 +143,18 @@ class Schedule(Curve):
 
         The balance is smooth on the ramp and after it, so each of the two gets a Gauss rule.
         """
-        areas = []
-        for start in range(0, self._loans.shape[1], _BLOCK):
-            checkpoint()
-            part = self.take(slice(start, start + _BLOCK))
-            end = np.minimum(part._loans[0], self.measure(at))
-            bend = np.minimum(part._loans[1], end)
-            areas.append(part._integral(0 * bend, bend, self._ramp) + part._integral(bend, end, 0))
-        return np.concatenate(areas)
+        end, off_ramp = self.measure(at), []
+        on_ramp = self._whole_ramp if end >= SEASONING else self._years_on_ramp(end)
+        for loans in self._blocks():
+            last = np.minimum(loans[0], end)
+            off_ramp.append(self._integral(loans, np.minimum(loans[1], last), last, False))
+        return on_ramp + np.concatenate(off_ramp)
 
     def tangent(self, shares: Floats, level: float) -> Tangent:
         """Return the tangent of the area between the pool's balance and a `level` below it."""
         if level >= 1:
             return Tangent(np.zeros(len(shares)), 0.0)
-        held = np.flatnonzero(shares)
-        time = self.take(held).repayment_time(shares[held], level) if level > 0 else self.ends[1]
+        time = self.repayment_time(shares, level) if level > 0 else self.ends[1]
         return Tangent(self.years_until(time) - level * time, 2 * _TOLERANCE * time)
 
     def repayment_time(self, shares: Floats, level: float) -> float:
@@ -159,38 +166,53 @@ class Schedule(Curve):
 
         @cache
         def surplus(at: float) -> float:
-            checkpoint()
             return float(self.height(at) @ shares) - level
 
-        jumps = np.unique(np.r_[self.ends, self._loans[0, self._loans[4] > 0].clip(*self.ends)])
+        jumps = self._jumps
         after = bisect_left(jumps, True, key=lambda at: surplus(at) <= 0)
         if after == 0 or surplus(eve := np.nextafter(jumps[after], 0)) >= 0:
             return float(jumps[after])
-        return brentq(surplus, jumps[after - 1], eve, xtol=1e-8)
+        return brentq(surplus, jumps[after - 1], eve, xtol=1e-7)
 
     def table(self, cells: int) -> Floats:
         """Return each loan's mean balance in each of so many even steps of time."""
         times, step = np.linspace(*self.ends, cells + 1, retstep=True)
         return np.diff([self.years_until(time) for time in times], axis=0) / step
 
-    def _smooth(self, time: Floats) -> Floats:
-        """Return each loan's balance at its own times, which lie within its term."""
-        maturity, young, force, per_unit, bullet = self._loans
-        on_ramp = np.minimum(time, young)
-        # The intensity is short of its full value by `_ramp` times the years left on the ramp.
-        prepaid = (self._ramp * SEASONING + self._constant) * time
-        prepaid -= self._ramp * on_ramp * (young - on_ramp / 2)
-        return (np.expm1(force * (time - maturity)) * per_unit + bullet) * np.exp(-prepaid)
+    @cached_property
+    def _whole_ramp(self) -> Floats:
+        return self._years_on_ramp(SEASONING)
 
-    def _integral(self, first: Floats, last: Floats, ramp: float) -> Floats:
-        """Integrate each balance over its own span, where the intensity rises by `ramp` a year."""
+    def _years_on_ramp(self, end: float) -> Floats:
+        spans = ((loans, np.minimum(loans[:2].min(axis=0), end)) for loans in self._blocks())
+        return np.concatenate(
+            [self._integral(loans, 0 * last, last, True) for loans, last in spans]
+        )
+
+    def _blocks(self) -> Iterator[Floats]:
+        for start in range(0, self._loans.shape[1], _BLOCK):
+            checkpoint()
+            yield self._loans[:, start : start + _BLOCK]
+
+    def _balance(self, loans: Floats, time: Numbers, ramping: bool) -> Floats:
+        """Return the loans' balances at some times. Unless `ramping`, all are off the ramp."""
+        maturity, young, force, per_unit, bullet = loans
+        to_go, prepaid = np.minimum(time - maturity, 0), self._full_speed * time
+        if ramping:  # the intensity is short of full speed by `_ramp` times the years left on it
+            prepaid = prepaid + self._ramp / 2 * np.maximum(young - time, 0) ** 2
+        return (np.expm1(force * to_go) * per_unit + bullet * (to_go < 0)) * np.exp(-prepaid)
+
+    def _integral(self, loans: Floats, first: Floats, last: Floats, ramping: bool) -> Floats:
+        """Integrate each balance over its own span, which lies on the ramp or else off it."""
         span = last - first
         if not span.any():
             return span
-        speed = self._loans[2] + self._ramp * SEASONING + self._constant
-        growth = np.ceil(8 * np.array([np.max(speed * span), ramp * span.max() ** 2 / 2])) / 8
-        nodes, weights = _gauss_rule(*growth)
-        return span * (weights @ self._smooth(first + span * nodes[:, None]))
+        growth = (
+            np.max((loans[2] + self._full_speed) * span),
+            ramping * self._ramp * span.max() ** 2 / 2,
+        )
+        nodes, weights = _gauss_rule(*np.ceil(8 * np.array(growth)) / 8)
+        return span * (weights @ self._balance(loans, first + span * nodes[:, None], ramping))
 
 
 @cache

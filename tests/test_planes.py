@@ -123,11 +123,11 @@ def test_a_ceiling_lies_above_the_excess_wherever_the_crossing_is_in_range(
     )
     level = float(np.clip(curve.height(middle).mean(), 0.01, 0.99))
     low = max(low, 0) if which and left else low
-    ceiling, checked = curve.ceiling(level, low, high), 0
+    ceilings, checked = np.array(curve.ceilings(level, low, high)), 0
     for shares in [np.full(8, 1 / 8), *rng.dirichlet(np.ones(8), 15)]:
         above = not left or curve.height(low) @ shares >= level
         if above and (not right or curve.height(high) @ shares <= level):
-            assert model.tangent(shares, level).slope @ shares <= ceiling @ shares
+            assert model.tangent(shares, level).slope @ shares <= np.min(ceilings @ shares)
             checked += 1
     assert checked
 
@@ -138,10 +138,10 @@ def test_a_ceiling_clears_the_error_of_integration_and_errs_by_the_square_of_its
     level = curve.height(at) @ shares
     excess = model.tangent(shares, level).slope @ shares
     none, narrow, wide = (
-        curve.ceiling(level, at - h, at + h) @ shares - excess for h in (0, 0.01, 0.02)
+        np.array(curve.ceilings(level, at - h, at + h)) @ shares - excess for h in (0, 0.01, 0.02)
     )
-    assert 1e-15 < none < 1e-10
-    assert wide / narrow == pytest.approx(4, rel=0.05)
+    assert np.all((none > 1e-15) & (none < 1e-10))
+    assert wide / narrow == pytest.approx([4, 4], rel=0.05)
 
 
 @given(SEEDS, st.sampled_from(["junior-first", "senior-first", "pro-rata"]))

@@ -102,7 +102,9 @@ def incurable(branch: Branch, point: Point) -> float:
         return 0.0
     seen = {}
     for name, part in point.slices.items():
-        upper = crossing.ceiling if CURVE_OF[name] == CURVE_OF["tranche_el"] else part.upper.slope
+        upper = (
+            crossing.ceilings[0] if CURVE_OF[name] == CURVE_OF["tranche_el"] else part.upper.slope
+        )
         seen[name] = max(0.0, part.weight * float((part.lower.slope - upper) @ point.shares))
     return point.score - branch.box.problem.sensitivities(point.shares, **seen)[0]
 

@@ -1,6 +1,7 @@
 """Where a curve crosses a level, which puts a ceiling on its excess over that level."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -14,8 +15,8 @@ from clolib.curves import Curve
 _HALVINGS, _FINAL_HALVINGS = 6, 11
 #: A curve with less weight than this is not worth those passes over the loans.
 _LIGHT = 1e-10
-#: Planes are remembered until they hold so many numbers, or 80 MB.
-_REMEMBERED = 10_000_000
+#: Planes of each kind are remembered until they hold so many numbers, or 48 MB.
+_REMEMBERED = 6_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,7 @@ class Crossing:
     level: float
     thickness: float
     ranges: tuple[tuple[float, float], ...]
-    _plane: Callable[["Crossing"], Floats]
-    _height: Callable[[float], Floats]
+    _planes: Callable[["Crossing"], list[Floats]]
 
     @classmethod
     def everywhere(
@@ -62,20 +62,22 @@ class Crossing:
                     unsure = middle
             return found
 
-        def plane(crossing: "Crossing") -> Floats:
-            parts = zip(curves, crossing.ranges, strict=True)
-            return sum((curve.ceiling(level, *ends) for curve, ends in parts), np.zeros(loans))
+        def planes(crossing: "Crossing") -> list[Floats]:
+            parts = zip(crossing.curves, crossing.ranges, strict=True)
+            each = (curve.ceilings(level, *ends) for curve, ends in parts)
+            return next(each) if crossing.splits else [sum((p[0] for p in each), np.zeros(loans))]
 
         remember = lru_cache(max(4, _REMEMBERED // loans))
         ranges = tuple((end(curve, 1), end(curve, -1)) for curve in curves)
-        return cls(
-            tuple(curves), level, thickness, ranges, remember(plane), remember(curves[0].height)
-        )
+        if len(curves) == 1:  # neighbouring ranges share an end
+            curves = [copy(curves[0])]
+            vars(curves[0]).update(area=remember(curves[0].area), height=remember(curves[0].height))
+        return cls(tuple(curves), level, thickness, ranges, remember(planes))
 
     @property
-    def ceiling(self) -> Floats:
-        """A plane above the excess over the level, for these selections."""
-        return self._plane(self)
+    def ceilings(self) -> list[Floats]:
+        """One or two planes above the excess over the level, for these selections."""
+        return self._planes(self)
 
     @property
     def splits(self) -> bool:
@@ -85,11 +87,17 @@ class Crossing:
     def conditions(self) -> list[Floats]:
         """Return rows c with ``c @ x >= 0`` that say where a single curve crosses."""
         ends = zip((1, -1), self.ranges[0], strict=True) if self.splits else ()
-        return [side * (self._height(at) - self.level) for side, at in ends if np.isfinite(at)]
+        return [
+            side * (self.curves[0].height(at) - self.level) for side, at in ends if np.isfinite(at)
+        ]
 
     def look(self, shares: Floats) -> tuple[float, float]:
         """Estimate what splits could take off the ceiling at `shares`, and say where to split."""
-        curve, (low, high), most = self.curves[0], self.ranges[0], float(self.ceiling @ shares)
+        curve, (low, high), most = (
+            self.curves[0],
+            self.ranges[0],
+            min(float(plane @ shares) for plane in self.ceilings),
+        )
         first, last = max(low, curve.ends[0]), min(high, curve.ends[1])
         if not self.splits or last - first < 1e-9:
             return 0.0, np.nan
@@ -98,7 +106,10 @@ class Crossing:
         place = (
             gaps[0] / (sum(gaps) + 1e-300) if len(gaps) == 2 else 0.75 if low == -np.inf else 0.5
         )
-        error = (gaps or [1.0])[0] * (curve.measure(high) - curve.measure(low)) * (1 - place / 2)
+        errors = [
+            gap * part for gap, part in zip(gaps, (1 - place / 2, (1 + place) / 2), strict=False)
+        ]
+        error = min(errors, default=1.0) * (curve.measure(high) - curve.measure(low))
         return min(most, error), first + float(np.clip(place, 0.25, 0.75)) * (last - first)
 
     def split(self, at: float) -> list["Crossing"]:

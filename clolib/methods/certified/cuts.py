@@ -58,7 +58,7 @@ def next_cut(space: Space, branch: Branch, tangents: Tangents, target: float) ->
     cut, margins = _priced(space, branch, proposal, planes, ties)
     branch.cuts.append(cut)
     if planes:
-        tangents.prefer("tranche_el", proposal.plane_prices[:-1] > 0)
+        tangents.prefer("tranche_el", proposal.plane_prices[: len(tangents.kept["tranche_el"])] > 0)
     for axis, name in enumerate(space.names):
         if kept := len(tangents.kept.get(name, ())):
             prices = proposal.trait_prices[[tie.axis == axis for tie in ties]]

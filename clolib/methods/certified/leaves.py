@@ -13,6 +13,8 @@ from clolib.structure import WAL_MARGIN
 
 #: A selection that misses a branch by no more than this counts as inside it.
 _ROUND_OFF = 1e-9
+#: After the first look, only so many of the last planes can be new.
+_NEWEST = 3
 
 
 def enumerate_branch(
@@ -51,11 +53,11 @@ def enumerate_branch(
         life = problem.structure.life(means(problem.traits[1]), means(problem.traits[2]))
         values["tranche_wal"] = life * (1 - space.way("tranche_wal") * WAL_MARGIN)
 
-    values["tranche_el"], newest = np.zeros(len(choices)), slice(None)
+    values["tranche_el"] = np.zeros(len(choices))
     exact: dict[int, float] = {}
     while True:
         for name in values.keys() & CURVE_OF.keys():
-            for plane in space.below(name, branch, tangents)[newest]:
+            for plane in space.below(name, branch, tangents)[-_NEWEST if exact else 0 :]:
                 way = space.way(name)
                 values[name] = way * np.maximum(way * values[name], means(plane))
         lower = box.score(values)
@@ -64,5 +66,5 @@ def enumerate_branch(
             return float(lower[least])
         selected = taken.copy()
         selected[free] = choices[least]
-        exact[least], newest = tangents.search.offer(selected).score, slice(-1, None)
+        exact[least] = tangents.search.offer(selected).score
         tangents.at(selected * 1.0)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from clolib.rows import TOLERANCE
 
 #: A branch keeps so many of its own and its parents' cuts, which close many boxes with no LP.
 _CUTS = 300
+#: A second ceiling is paired with only so many of the latest tangents, to keep the LP small.
+_PAIRED = 2
 
 
 class Tie(NamedTuple):
@@ -70,7 +73,7 @@ class Space:
             Tie(self._scaled(plane, axis), sense, axis)
             for axis, (name, (under, over)) in enumerate(between.items())
             for plane, sense in ([(under, 0)] if under is over else [(under, 1), (over, -1)])
-            if name in self.used - {"tranche_es", CONCENTRATION}
+            if name in self.used - {CONCENTRATION, *CURVE_OF}  # those get tighter ties from tangents
         ]
 
     def _axes(self) -> dict[str, tuple[Floats, Floats]]:
@@ -145,12 +148,17 @@ class Space:
         return (box.corners - self.centre[:, None]) / self.unit[:, None]
 
     def below(self, name: str, branch: Branch, tangents: Tangents) -> list[Floats]:
-        """Return planes below a figure times its `way`, for the selections of a branch."""
+        """Return planes below a figure times its `way`, for the selections of a branch.
+
+        There is one for each tangent that is kept, in their order, and then a few more.
+        """
         if name not in tangents.kept or (name == "tranche_el" and not self._uses_loss):
             return []
         if (crossing := branch.crossings.get(CURVE_OF.get(name, ""))) is None:
             return [tangent.plane for tangent in tangents.kept[name]]
-        return [plane - weight * crossing.ceiling for plane, weight in tangents.kept[name]]
+        kept, (first, *second) = tangents.kept[name], crossing.ceilings
+        pairs = [*product(kept, [first]), *product(kept[-_PAIRED:], second)]
+        return [plane - weight * ceiling for (plane, weight), ceiling in pairs]
 
     def ties(self, branch: Branch, tangents: Tangents) -> list[Tie]:
         """Return the rows that hold for a branch's selections: first the tangents of each axis."""
