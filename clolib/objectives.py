@@ -71,7 +71,8 @@ class Objective(ABC):
     directions
         For every figure that the score uses, by name, 1 if the score never falls as the figure
         rises, and -1 if it never rises. That must hold for all values of the figures, and not
-        only for those of feasible selections. A subclass that changes `score` must state them again.
+        only for those of feasible selections. A subclass that changes `score` must state them
+        again.
     needs_release
         Whether a selection that releases no capital is infeasible.
 

@@ -73,7 +73,8 @@ class Space:
             Tie(self._scaled(plane, axis), sense, axis)
             for axis, (name, (under, over)) in enumerate(between.items())
             for plane, sense in ([(under, 0)] if under is over else [(under, 1), (over, -1)])
-            if name in self.used - {CONCENTRATION, *CURVE_OF}  # those get tighter ties from tangents
+            if name
+            in self.used - {CONCENTRATION, *CURVE_OF}  # those get tighter ties from tangents
         ]
 
     def _axes(self) -> dict[str, tuple[Floats, Floats]]:

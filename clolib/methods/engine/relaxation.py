@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from clolib.arrays import Floats, Indices
+from clolib.arrays import Floats, Indices, Numbers
 from clolib.methods.engine.elastic import elastic_lp
 from clolib.methods.engine.knapsack import fill_to, weighted_quantile
 from clolib.methods.engine.pricing import Decided, least_total, price
@@ -19,7 +19,7 @@ from clolib.rows import Rows
 
 _GROUPS = 120  # beyond this many, the groups that no longer matter are merged
 _NARROW = 8  # the loans of a broken row with at most this many each get a group of their own
-_MEMORY = 8  # how many of the latest splits survive a merge
+_MEMORY = 8  # how many of the latest splits survive a merge; with one more they fit 16 bits
 
 
 class Vertex(NamedTuple):
@@ -63,7 +63,7 @@ class Relaxation:
         self._active = np.zeros(0, dtype=np.intp)  # the rows that have been broken so far
         self._limits = sparse.csr_array((0, len(self.portion) + 1))  # those, with the total last
         self._labels = np.arange(len(self.portion)) * (len(self.portion) <= _GROUPS)
-        self._splits: list[Indices] = []
+        self._splits: list[Numbers] = []
         self._most_groups = _GROUPS
         self._decided = Decided.nothing(len(self.portion))
 
@@ -75,7 +75,10 @@ class Relaxation:
 
     def refine(self, margins: Floats) -> bool:
         """Split the groups at the cut-off, and return whether any group was split."""
-        self._splits = [*self._splits[1 - _MEMORY :], (margins > 0) + (margins >= 0).astype(int)]
+        self._splits = [
+            *self._splits[1 - _MEMORY :],
+            (margins > 0) + (margins >= 0).astype(np.int8),
+        ]
         return self._split(self._splits[-1])
 
     def minimise(self, cost: Floats) -> Vertex:
@@ -149,11 +152,10 @@ class Relaxation:
         dense[: len(planes), top], dense[ties, mix], dense[-3, total] = 1, corners, 1
         dense[-2, :count], dense[-2, total] = np.bincount(labels, sizes), -1
         dense[-1, mix], dense[-1, total] = 1, -1 if envelope else 0
-        # With the total as one more loan, in a group of its own, one product gives the limits.
-        grouping = sparse.csr_array(
-            (np.r_[sizes, 1], np.r_[labels, total], np.arange(len(labels) + 2))
-        )
-        blocks = [sparse.csr_array(dense), self._limits @ grouping]
+        blocks = [sparse.csr_array(dense)]
+        if len(limits):  # with the total as one more loan in a group of its own, they are a product
+            entries = np.r_[sizes, 1], np.r_[labels, total], np.arange(len(labels) + 2)
+            blocks.append(self._limits @ sparse.csr_array(entries))
         least = np.r_[
             np.zeros(ties.stop), count * self.rows.floor, 0, 0, count * self.rows.least[limits]
         ]
@@ -180,9 +182,9 @@ class Relaxation:
             x[mix] / (x[mix].sum() or 1),
         )
 
-    def _split(self, parts: Indices) -> bool:
-        before, labels = self._labels.max(), self._labels * (parts.max() + 1) + parts
-        self._labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+    def _split(self, parts: Numbers) -> bool:
+        before = self._labels.max()
+        self._labels = _numbered(self._labels * (int(parts.max()) + 1) + parts)
         return bool(self._labels.max() > before)
 
     def _merge(self, weights: Floats) -> None:
@@ -190,8 +192,12 @@ class Relaxation:
         by_group = np.zeros(self._labels.max() + 1)
         by_group[self._labels] = weights
         self._labels = np.unique(by_group, return_inverse=True)[1][self._labels]
+        history = np.zeros(
+            len(self._labels), dtype=np.int16
+        )  # each loan's sides, as digits in base 3
         for parts in (*self._splits, 2 * self._decided.taken + self._decided.free):
-            self._split(parts)
+            history = 3 * history + parts.astype(np.int16)
+        self._split(_numbered(history))
         self._isolate(self._active)
         self._most_groups = max(_GROUPS, 2 * self._labels.max())
 
@@ -202,5 +208,11 @@ class Relaxation:
         """
         matrix = self.rows.matrix
         loans = np.unique(matrix[rows[np.diff(matrix.indptr)[rows] <= _NARROW]].indices)
-        self._labels[loans] = self._labels.max() + 1 + np.arange(len(loans))
-        self._split(np.zeros_like(self._labels))
+        if len(loans):
+            self._labels[loans] = self._labels.max() + 1 + np.arange(len(loans))
+            self._labels = _numbered(self._labels)
+
+
+def _numbered(codes: Numbers) -> Indices:
+    """Return small whole numbers renumbered from 0 without gaps, in the same order."""
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
