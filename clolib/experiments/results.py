@@ -61,7 +61,7 @@ def _problem(run: Run) -> Any:
 
 def _row(outcome: RunOutcome, rivals: list[RunOutcome]) -> dict[str, Any]:
     """Return a run's row. `rivals` are all the runs on its problem, itself included."""
-    bounds = [rival.record.lower_bound for rival in rivals]
+    bounds = [rival.lower_bound for rival in rivals]
     bound = max((value for value in bounds if value is not None), default=np.nan)
     best = min((rival.evaluation.score for rival in rivals if rival.evaluation), default=np.nan)
     run, record, found = outcome.run, outcome.record, outcome.evaluation

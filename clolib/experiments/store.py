@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,17 @@ class RunOutcome:
     def evaluation(self) -> Evaluation | None:
         """The selection's exact figures, computed again and not read from the record."""
         return None if self.selected is None else self.run.problem.evaluate(self.selected)
+
+    @property
+    def lower_bound(self) -> float | None:
+        """The record's bound, unless a correction to the model has since changed the run's score.
+
+        The bound was then proved for another objective, and need not hold for today's.
+        """
+        if self.evaluation is None or self.record.score is None:
+            return None
+        unchanged = isclose(self.evaluation.score, self.record.score, rel_tol=1e-5, abs_tol=1e-9)
+        return self.record.lower_bound if unchanged else None
 
 
 class Store:

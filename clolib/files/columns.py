@@ -51,6 +51,8 @@ class ColumnReader:
     ) -> None:
         self.table, self.terms, self.live, self.notes = table, terms, live, notes
         self.has_dates, self._like = False, like
+        #: The columns whose dates lie in the past, and give the years since.
+        self.counted_back: set[str] = set()
         self._numerals: dict[str, Numerals] = {}
 
     def survey(self, name: str, spec: Column, cells: Cells) -> None:
@@ -112,7 +114,7 @@ class ColumnReader:
             years = years_until(cells, self.terms.cut_off, spec.date_format)
         except InputError as error:
             raise InputError(f"In {name}, {error}") from None
-        return 0 - years if name == "age" else years
+        return 0 - years if name in self.counted_back else years
 
     def _plain(self, name: str, spec: Column) -> Floats:
         numerals, everywhere = self._numerals[name], self._numerals.values()

@@ -173,6 +173,8 @@ def _read_columns(
     averaged = set(map(header_key, deal.columns(float)))
     limited = set(map(header_key, deal.columns()))
     reader = ColumnReader(table, terms, live, notes, {"age": "maturity"} if own else {})
+    if own or "age" not in limited:  # else a limit reads its dates as it reads any others
+        reader.counted_back.add("age")
     errors = list[object]()
     located, readings = [], {}
     for name in dict.fromkeys(canonical[header_key(name)] for name in names):

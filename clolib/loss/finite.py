@@ -6,7 +6,8 @@ from math import ceil, log, pi, sqrt
 import numpy as np
 
 from clolib.arrays import Floats, Indices, shortfall
-from clolib.curves import Tangent
+from clolib.bounds import NoBound
+from clolib.curves import Curve, Tangent
 from clolib.loss import quadrature
 from clolib.loss.factor import FactorModel
 from clolib.loss.grid import NEGLIGIBLE, Distribution, Outcomes
@@ -110,6 +111,9 @@ class FinitePool(TangentModel):
         total = halves.sum(axis=0)
         error += quadrature.scale_error(halves, len(model.scales)) + _SCORING * total[-1]
         return Tangent(total[:-1], error, float(total[-1]))
+
+    def curves(self) -> list[Curve]:
+        raise NoBound("the finite pool's loss can be bounded for a senior tranche only.")
 
     def moments(self) -> tuple[Floats, Floats, Floats]:
         """Return weights of states, and each loan's mean loss and standard deviation in each.

@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas
 import pytest
 
 from clolib.draw import draw_pool
 from clolib.errors import InputError
-from clolib.experiments import Study
-from clolib.experiments.results import overlap, published
+from clolib.experiments import Run, Store, Study
+from clolib.experiments.results import overlap, published, results_table
 from clolib.experiments.wording import listing, provenance, span, standing
 
 
@@ -116,3 +118,10 @@ def test_standing_names_the_nearest_and_those_that_always_beat_the_heuristics():
         "Program 3 ends within 0.20% of the proved bound, and Program 4 within 2.00%. The best "
         "heuristic ends 10% to 20% above it. It is always beaten by Program 3 and Program 4."
     )
+
+
+def test_a_bound_proved_for_a_score_that_has_since_been_corrected_is_not_used():
+    (outcome,) = Store().solve([Run("certified", loans=30)])
+    stale = outcome.record.model_copy(update={"score": 0.9 * outcome.record.score})
+    assert results_table([outcome]).lower_bound[0] == outcome.record.lower_bound
+    assert results_table([replace(outcome, record=stale)]).lower_bound.isna().all()

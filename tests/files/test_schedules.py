@@ -3,6 +3,7 @@
 import re
 import tomllib
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import pandas
@@ -122,3 +123,10 @@ def test_the_reference_page_gives_each_spelling_its_kind():
     for kind, name in enumerate(SPELLINGS):
         row = re.search(rf"^\| `{name}` \|.*", page, re.MULTILINE)[0]
         assert set(amortisation_kinds(re.findall("`(.*?)`", row))) == {kind}
+
+
+def test_a_limit_on_dates_called_age_keeps_its_meaning_for_one_average_loan():
+    frame = draw_pool(2).to_frame().assign(age=["2027-12-31", "2029-12-31"])
+    tape = {"cut_off": date(2025, 12, 31), "columns": {"age": {"unit": "date"}}}
+    pool = read_tape(frame, {"limit": [{"average": "age", "max": 3}], "tape": tape}).pool
+    assert pool.columns["age"] == pytest.approx([2, 4], abs=0.01)

@@ -128,7 +128,7 @@ def true_best(problem):
 
 def by_branching(problem, search):
     """The certified method with no enumeration, so that small pools test the branching too."""
-    looks = iter(range(1000))  # a budget of work, so that a case does not depend on the machine
+    looks = iter(range(500))  # a budget of work, so that a case does not depend on the machine
 
     def time_left():
         if next(looks, None) is None and search.best is not None:
