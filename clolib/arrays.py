@@ -22,7 +22,7 @@ def shortfall(losses: Floats, weights: Floats, tail: float) -> Floats:
 
     Examples
     --------
-    >>> print(shortfall(np.array([0.0, 1.0, 0.5]), np.array([0.7, 0.1, 0.2]), tail=0.2))
+    >>> print(shortfall(np.array([0.0, 1.0, 0.5]), np.array([0.7, 0.1, 0.2]), tail=0.2).round(6))
     0.75
     """
     order = np.argsort(-losses, axis=-1)
