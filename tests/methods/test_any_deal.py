@@ -18,6 +18,7 @@ from clolib import (
     read_tape,
     solve,
 )
+from clolib.methods.certified.proof import Proof
 from clolib.methods.heuristics import PRIORITIES, fill
 from clolib.methods.search import OutOfTime, Search
 from clolib.objectives import Objective
@@ -63,6 +64,16 @@ def test_a_sale_that_can_release_nothing_is_proved_so(loans, capital):
         solve(problem)
     with pytest.raises(NoSelection, match="release no capital. The certified method can tell"):
         solve(problem, "program4")
+
+
+def test_a_bound_just_short_of_no_release_does_not_end_the_proof(monkeypatch):
+    """The best release is about -0.1%, so the bound given to each branch here is a true one."""
+    explore = Proof._explore
+    monkeypatch.setattr(
+        Proof, "_explore", lambda proof, branch, bound: explore(proof, branch, max(bound, -5e-7))
+    )
+    with pytest.raises(Infeasible, match="releases capital"):
+        solve(Problem(draw_pool(300), MEZZANINE.replace(attachments=[0.05, 0.186])))
 
 
 def test_the_few_selections_that_release_capital_are_found():

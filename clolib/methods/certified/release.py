@@ -16,7 +16,8 @@ from clolib.methods.search import Search
 from clolib.objectives import NO_RELEASE, Figures, Objective
 from clolib.problem import Problem
 
-#: No smaller release is sought. Where the best is exactly 0, no plane's margin could rule it out.
+#: Where the best release is within so much of 0, no smaller one is sought, because no plane's
+#: margin could rule it out.
 _SOUGHT = 1e-6
 
 
@@ -31,11 +32,13 @@ class _MostRelease(Objective):
 
 
 class _AnyRelease(Proof):
-    """Closes a branch once it can release next to nothing, and stops at the first release."""
+    """Closes a branch once it can release nothing, and stops at the first release."""
 
     @property
     def target(self) -> float:
-        return -np.inf if self.done else -_SOUGHT
+        if self.done:
+            return -np.inf
+        return -NO_RELEASE if self.search.score > _SOUGHT else -_SOUGHT
 
     @property
     def done(self) -> bool:
