@@ -67,6 +67,11 @@ def test_a_box_of_one_point_allows_for_round_off():
     assert values["carbon"] < 70 and values["wac"] > 0.02
 
 
+def test_a_target_that_any_score_meets_needs_no_loss():
+    at = np.array([0.1, 5, 0.02, 70])
+    assert (Box.cover(mixed_problem("Green"), at, 2 * at).needed(-np.inf) == 0).all()
+
+
 def test_each_half_of_a_box_gets_its_own_release_when_no_tranche_is_kept():
     problem = Problem(draw_pool(20), Deal(objective="capital-cost", attachments=[]))
     search = Search(problem, Settings())

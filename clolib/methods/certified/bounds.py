@@ -105,7 +105,7 @@ class Box:
         scores = self.score(
             {k: v + 0 * losses for k, v in self.heights.items()} | {"tranche_el": losses}
         )
-        if not (finite := np.isfinite(scores)).any():
+        if target == -np.inf or not (finite := np.isfinite(scores)).any():
             return np.zeros(scores.shape[1])
         spread = np.ptp(scores[finite]) + abs(target) + 1e-300
         scores = np.clip(np.nan_to_num(scores), target - 2 * spread, target + 2 * spread)
