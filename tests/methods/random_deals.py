@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 from clolib.deal import Deal
-from clolib.errors import Infeasible
+from clolib.errors import Infeasible, NoSelection
 from clolib.methods import solve
 from clolib.methods.certified import select_and_prove
 from clolib.methods.search import OutOfTime
@@ -150,6 +150,10 @@ def check(seed, methods=("certified", by_branching)):
         except Infeasible:
             assert best == np.inf, "a feasible deal was called infeasible"
             statuses.append("infeasible")
+            continue
+        except NoSelection:  # a best release of exactly 0 lies within the margins of the planes
+            assert best == np.inf and method != "certified", "no selection was found"
+            statuses.append("none found")
             continue
         assert result.evaluation.feasible
         if method == "certified":

@@ -67,6 +67,6 @@ def find_release(problem: Problem, search: Search, start: Flags, few: int) -> Fl
             f"No selection that meets the floor and the limits releases capital by selling the "
             f"tranche from {100 * low:g}% to {100 * high:g}%. The tranches that are kept always "
             f"need at least as much capital as the loans did; the best selection found needs "
-            f"{max(aside.score, 0):.2%} of its notional more. Sell a thicker tranche."
+            f"{max(0, aside.score):.2%} of its notional more. Sell a thicker tranche."
         )
     return start if aside.best is None else aside.best.selected
