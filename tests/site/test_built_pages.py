@@ -95,8 +95,9 @@ def test_a_chapters_notebook_is_plain_markdown_with_the_pages_numbers(site, chap
     text = prose(notebook)
     assert not MYST.search(text)
     position, text = 0, BeautifulSoup(text.replace("<", "&lt;"), "html.parser").text
+    straight = str.maketrans("\u2019\u201c\u201d", '\'""')  # Sphinx curls the page's quotes
     for value in page.select("span.output.text_plain"):
-        position = text.index(value.text, position)
+        position = text.translate(straight).index(value.text.translate(straight), position)
 
 
 @pytest.mark.parametrize("name", ["03-variables", "c-prepayment"])
