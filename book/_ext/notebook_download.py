@@ -51,6 +51,7 @@ def offer_notebook(app: Sphinx, page: str, _: str, context: dict[str, Any], doct
     notebook = export(Path(app.env.doc2path(page)))
     executed = nbformat.read(Path(app.outdir).parent / "jupyter_execute" / f"{page}.ipynb", 4)
     _fill(notebook, executed, iter(metadata.get("evaluated", ())))
+    notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
     if any("parameters" in tags(cell) for cell in notebook.cells):
         _set_discussion_apart(notebook)
     else:

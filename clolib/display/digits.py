@@ -1,6 +1,7 @@
 """Numbers as text, for sentences and for the cells of tables."""
 
 import re
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -44,3 +45,18 @@ def number(value: Any, digits: int | str = 2) -> Text:
 def percent(value: Any, digits: int = 1) -> Text:
     """Return a fraction as a percentage with `digits` decimals."""
     return number(value, f",.{digits}%")
+
+
+def listing(items: Iterable[Any], empty: str = "none") -> str:
+    """Join the distinct items as in "a, b and c". With no items, return `empty`."""
+    *rest, last = dict.fromkeys(map(str, items)) or [empty]
+    return plain(f"{', '.join(rest)} and {last}" if rest else last)
+
+
+def span(values: Any, form: Callable[..., str] = percent, digits: int | str = 1) -> str:
+    """Return the range of the values that are not missing, as in "1.0% to 2.5%".
+
+    Each end is written by ``form(end, digits)``. If both ends read the same, one is enough.
+    """
+    ends = pandas.Series(values, dtype=float).agg(["min", "max"])
+    return plain(" to ".join(dict.fromkeys(form(end, digits) for end in ends)))

@@ -31,15 +31,31 @@ _METHODS = {
     "program2": ("Program 2", "purple"),
     "program3": ("Program 3", "green"),
     "program4": ("Program 4", "indigo"),
-    "certified": ("Certified", "wine"),
     "heuristic-tail": ("Heuristic (tail)", "orange"),
     "heuristic-ratio": ("Heuristic (EL/K)", "blue"),
     "scenario-lp": ("Scenario LP", "black"),
+    "certified": ("Certified", "wine"),
 }
-#: What each method is called in a table or a legend.
-METHOD_NAMES = {method: name for method, (name, _) in _METHODS.items()}
-#: The colour that each method keeps on every page.
-METHOD_COLOURS = {method: COLOURS[colour] for method, (_, colour) in _METHODS.items()}
+
+
+class _Names(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        return name
+
+
+class _Colours(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        return COLOURS["grey"]
+
+
+#: What each objective is called in a table. One's own objective keeps its name.
+OBJECTIVE_NAMES = _Names(
+    {"rating": "Rating score", "capital-cost": "Capital cost", "senior-size": "Senior attachment"}
+)
+#: What each method is called in a table or a legend. One's own method keeps its name.
+METHOD_NAMES = _Names({method: name for method, (name, _) in _METHODS.items()})
+#: The colour that each method keeps on every page. One's own method is grey.
+METHOD_COLOURS = _Colours({method: COLOURS[colour] for method, (_, colour) in _METHODS.items()})
 
 #: Matplotlib's settings, for `matplotlib.rc_context` where `use_style` would change too much.
 STYLE: dict[Any, Any] = {

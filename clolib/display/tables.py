@@ -41,7 +41,7 @@ def show_table(
         The column that stays in view, with the labels of the rows, when a narrow screen scrolls
         the others. By default that is the objective, ``"F"``, if the table has one such column.
     """
-    index = not isinstance(frame.index, pandas.RangeIndex) or frame.index.name is not None
+    index = _has_labels(frame)
     lead = frame.index.nlevels if index else 0
     table = _as_text(frame, digits)
     if index:  # an index without a name gets an empty heading, in the header's last row
@@ -66,11 +66,22 @@ def show_table(
     )
     path = output_path(name)
     if path:
-        safe = frame.map(guarded).rename(index=guarded, columns=guarded)
-        safe.rename_axis(index=guarded).to_csv(f"{path}.csv", index=index)
+        save_table(frame, path.name)
         label = "tab:" + re.sub(r"[^A-Za-z0-9.]+", "-", path.name)
         source = table_float(table, sides, lead, caption, label)
         Path(f"{path}.tex").write_text(source, encoding="utf-8")
+
+
+def save_table(frame: pandas.DataFrame, name: str) -> None:
+    """After `save_outputs`, save a table as ``NAME.csv`` without showing it. Text stays text."""
+    path = output_path(name)
+    if path:
+        safe = frame.map(guarded).rename(index=guarded, columns=guarded)
+        safe.rename_axis(index=guarded).to_csv(f"{path}.csv", index=_has_labels(frame))
+
+
+def _has_labels(frame: pandas.DataFrame) -> bool:
+    return not isinstance(frame.index, pandas.RangeIndex) or frame.index.name is not None
 
 
 def _require(column: Any, known: list[Any]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas
 
 from clolib.base.arrays import Flags
+from clolib.display import OBJECTIVE_NAMES
 from clolib.experiments.meaning import deal_meaning
 from clolib.experiments.runs import CLUSTERED, fingerprint, name_of
 from clolib.experiments.store import RunOutcome
@@ -30,7 +31,9 @@ def results_table(outcomes: Iterable[RunOutcome]) -> pandas.DataFrame:
     rivals = table.groupby(table.pop("problem"))
     table["lower_bound"] = rivals.lower_bound.transform("max")
     scales = table.pop("scale")
-    bases = {"above_bound": table.lower_bound, "above_best": rivals.score.transform("min")}
+    best = rivals.score.transform("min")
+    table["base"] = table.lower_bound.fillna(best)
+    bases = {"above_bound": table.lower_bound, "above_best": best, "distance": table.base}
     for name, base in bases.items():
         table[name] = (table.score - base) / scales.combine(base, call).astype(float)
     return table
@@ -61,6 +64,7 @@ def _row(outcome: RunOutcome) -> dict[str, Any]:
     return {
         "objective": run.objective_name,
         "loans": run.loans,
+        "case": f"{OBJECTIVE_NAMES[run.objective_name]}, {run.loans:,} loans",
         "method": name_of(run.method),
         "value": found and found.objective,
         **outcome.record.model_dump(

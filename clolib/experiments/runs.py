@@ -35,7 +35,7 @@ class Run(Settings):
     Attributes
     ----------
     method
-        A name from `clolib.methods.METHODS` or `RIVALS`, or a function of one's own.
+        The name of a method, or a function of one's own.
     loans, seed, laws
         The pool, as for `draw_pool`. The seed is the method's too.
     tape

@@ -1,19 +1,17 @@
 """What a chapter ran, and whose each method is, read from the runs themselves."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas
 
 from clolib.deal import Deal
-from clolib.display import number, show_table
+from clolib.display import METHOD_NAMES, number, show_table
 from clolib.experiments.study import Study
 from clolib.experiments.wording import (
     OBJECTIVE_NAMES,
-    by_objective,
-    distance_note,
     label,
     listing,
     provenance,
@@ -25,6 +23,11 @@ from clolib.outcome.robustness import input_notes
 #: The paper's methods, and then ours: what a chapter that compares methods runs by default.
 PAPERS = tuple(method for method in METHODS if method != "certified")
 EVERY_METHOD = (*PAPERS, *RIVALS, "certified")
+_AUTHORS = dict.fromkeys(METHOD_NAMES, "Us") | dict.fromkeys(PAPERS, "Paper")
+_DISTANCE = (
+    " Distance is (score - B) / B, where B is the proved bound or, without one, the best score "
+    "found. A rating score's divisor is at least 1."
+)
 #: These terms have a row of their own, or change no figure of a study.
 _APART = {"conventions", "objective", "attachments", "sold", "min_share", "limit", "tape"}
 
@@ -84,25 +87,75 @@ def show_study(study: Study, runs: pandas.DataFrame) -> None:
         show_table(table, "Notes on these runs.", name="notes")
 
 
-def show_means(
-    runs: pandas.DataFrame, columns: dict[str, str], origin: str, *apart: str
-) -> pandas.DataFrame:
+def show_runs(
+    runs: pandas.DataFrame,
+    columns: Mapping[str, str],
+    caption: str,
+    *,
+    apart: Sequence[str] = (),
+    **options: Any,
+) -> None:
+    """Show a table with a row for each size and method, and the objectives side by side.
+
+    It says whose each method is, and the caption gains the time limits and the definition of the
+    distance. A single size or objective gets no heading, so the caption should name it.
+
+    Parameters
+    ----------
+    columns
+        The heading of each column of `runs` that is wanted.
+    apart
+        The columns that tell apart the runs of one method on one case.
+    **options
+        As for `show_table`.
+    """
+    if "distance" in columns:
+        caption += _DISTANCE
+    limits = listing(f"{run.time_limit:g} s at {run.loans:,} loans" for run in runs.itertuples())
+    caption += f" Each run may take {limits}, on one core; the paper allows an hour."
+    table = _side_by_side(runs, columns, apart)
+    if runs.objective.nunique() == 1:
+        table = table.droplevel(0, axis=1)
+    if runs.loans.nunique() == 1:
+        table = table.droplevel("Loans")
+    show_table(table, caption, **options)
+
+
+def show_means(runs: pandas.DataFrame, *apart: Any) -> pandas.DataFrame:
     """Show means and spreads if `runs` have several seeds, and return the runs of the first.
 
-    `columns` and `apart` are as for `by_objective`. One heading is "Distance", from `origin`.
+    The columns `apart` tell apart the runs of one method on one case.
     """
+    if apart and isinstance(apart[0], dict):
+        apart = apart[2:]
     first = runs.seed.iloc[0]
     if runs.seed.nunique() > 1:
-        rows = by_objective(runs, columns, "seed", *apart)
-        table = rows.groupby([*apart, "Loans", "Method"], sort=False).agg(["mean", "std"])
+        rows = _side_by_side(runs, {"score": "F", "distance": "Distance"}, ["seed", *apart])
+        table = rows.groupby(rows.index.names[1:], sort=False).agg(["mean", "std"])
         show_table(
             table.rename(columns={"mean": "Mean", "std": "Std dev"}),
-            f"Over the seeds {listing(runs.seed)}, less any run that found no selection. "
-            f"{distance_note(runs, origin)} All that follows is for seed {first} alone.",
+            f"Over the seeds {listing(runs.seed)}, less any run that found no selection."
+            f"{_DISTANCE} All that follows is for seed {first} alone.",
             name="means",
-            digits=dict.fromkeys(columns.values(), 5) | {"Distance": ".2%"},
+            digits={"F": 5, "Distance": ".2%"},
         )
     return runs[runs.seed == first]
+
+
+def _side_by_side(
+    runs: pandas.DataFrame, columns: Mapping[str, str], apart: Sequence[str]
+) -> pandas.DataFrame:
+    labels = {
+        "Loans": runs.loans.map(number),
+        "Method by": runs.method.map(_AUTHORS).fillna("You"),
+        "Method": runs.method.map(METHOD_NAMES),
+    }
+    rows = runs.assign(**labels).set_index([*apart, *labels])
+    parts = {
+        OBJECTIVE_NAMES[str(name)]: part[list(columns)].rename(columns=columns)
+        for name, part in rows.groupby("objective", sort=False)
+    }
+    return pandas.concat(parts, axis=1)
 
 
 def set_apart(table: pandas.DataFrame) -> pandas.DataFrame:

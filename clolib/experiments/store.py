@@ -28,7 +28,10 @@ from clolib.problem.evaluation import Evaluation
 
 @dataclass(frozen=True, eq=False)
 class RunOutcome:
-    """A run with its record. `replayed` is true if the record was read and not solved just now."""
+    """A run with its record. `replayed` is true if the record was read and not solved just now.
+
+    The `record` has the `status`, `seconds`, `evaluations`, `notes` and `trace` of the solve.
+    """
 
     run: Run
     record: RunRecord

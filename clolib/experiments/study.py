@@ -15,7 +15,7 @@ from clolib.display.showing import staged
 from clolib.experiments.parameters import StudyParameters, those_set
 from clolib.experiments.records import file_name
 from clolib.experiments.results import results_table
-from clolib.experiments.runs import OBJECTIVES, Run, name_of
+from clolib.experiments.runs import OBJECTIVES, Run, Simulation, name_of
 from clolib.experiments.store import RunOutcome, Store
 from clolib.files import read_deal, read_tape
 from clolib.files.idle import idle_limits
@@ -43,10 +43,10 @@ class Study:
     cases
         The pairs of an objective's name and a number of loans. Every method is run on each pair.
         An objective of one's own goes by its `name`, or else by the name of its class.
+    deal, loans, tape
+        The deal, the sizes of the pools, and the tape's `Pool` if there is one.
     notes
         What was assumed in reading the tape, if there is one.
-    store
-        The `Store` that replays a run from its record, or solves it and keeps the record.
 
     Examples
     --------
@@ -148,6 +148,14 @@ class Study:
 
         If the study has a folder `out`, its ``results.csv`` is written again with every run that
         the study has solved or replayed so far.
+
+        Beside a run's parameters and its selection's figures, a row has these columns. ``case`` is
+        a heading for its objective and size. ``value`` is F, and ``score`` is F before a rating is
+        held to its scale. ``lower_bound`` is the best bound that any of the runs proved for the
+        row's problem, and ``base`` is that bound or, without one, their best score. ``distance`` is
+        (score - base) / base, where a rating's divisor is at least 1. ``above_bound`` and
+        ``above_best`` are the same for the bound alone and the best score alone. ``outcome`` is the
+        `RunOutcome`.
         """
         outcomes = self.store.solve(self.runs() if runs is None else runs)
         self._solved |= {file_name(outcome.run): outcome for outcome in outcomes}
@@ -157,6 +165,10 @@ class Study:
             text = everything.assign(**files).map(guarded).to_csv(index=False)
             write_files(staged(self.given.out), {"results.csv": text.encode()})
         return results_table(outcomes)
+
+    def simulate(self, simulations: Iterable[Simulation]) -> list[Any]:
+        """Run or replay each simulation. Each result has `tranche_el` and `standard_error`."""
+        return self.store.simulate(simulations)
 
 
 def _load(

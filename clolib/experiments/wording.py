@@ -1,22 +1,11 @@
 """The labels and phrases with which the chapters head their tables and quote their runs."""
 
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas
 
-from clolib.display import COLOURS, METHOD_COLOURS, METHOD_NAMES, percent, plain
-
-
-class _Headings(dict[str, str]):
-    def __missing__(self, name: str) -> str:
-        return name
-
-
-#: Each objective's heading. An objective of one's own is headed by its name.
-OBJECTIVE_NAMES = _Headings(
-    {"rating": "Rating score", "capital-cost": "Capital cost", "senior-size": "Senior attachment"}
-)
+from clolib.display import COLOURS, METHOD_COLOURS, METHOD_NAMES, OBJECTIVE_NAMES, listing, plain
+from clolib.display import span as span
 
 
 def label(method: Any) -> str:
@@ -32,21 +21,6 @@ def colour(method: str) -> str:
 def case_name(objective: str, loans: int) -> str:
     """Return a heading for an objective at one size of pool."""
     return f"{OBJECTIVE_NAMES[objective]}, {loans:,} loans"
-
-
-def listing(items: Iterable[Any], empty: str = "none") -> str:
-    """Join the distinct items as in "a, b and c". With no items, return `empty`."""
-    *rest, last = dict.fromkeys(map(str, items)) or [empty]
-    return plain(f"{', '.join(rest)} and {last}" if rest else last)
-
-
-def span(values: Any, form: Callable[..., str] = percent, digits: int | str = 1) -> str:
-    """Return the range of the values that are not missing, as in "1.0% to 2.5%".
-
-    Each end is written by ``form(end, digits)``. If both ends read the same, one is enough.
-    """
-    ends = pandas.Series(values, dtype=float).agg(["min", "max"])
-    return plain(" to ".join(dict.fromkeys(form(end, digits) for end in ends)))
 
 
 def yardstick(runs: pandas.DataFrame) -> tuple[str, str]:
