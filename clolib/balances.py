@@ -1,12 +1,19 @@
 """What each tranche of a selection is still owed as time passes."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 
-from clolib.base.arrays import Floats, Numbers
+from clolib.base.arrays import Flags, Floats, Numbers
 from clolib.life import ORDERS
 from clolib.life.schedule import Schedule
+from clolib.objectives import NO_RELEASE
 from clolib.pool import Pool
 from clolib.problem import Problem
+
+#: A larger selection is followed through time by a sample of so many loans.
+_SAMPLE = 2000
 
 
 def tranche_balances(problem: Problem, selection: Numbers, times: Numbers) -> Floats:
@@ -51,6 +58,35 @@ def mean_balances(problem: Problem, selection: Numbers, times: Floats) -> Floats
     ranges = zip(_ranges(problem), problem.structure.tranches, strict=True)
     own = [(above(low) - above(low + width)) * (b - a) / width for (low, width), (a, b) in ranges]
     return np.maximum(np.diff(own), 0) / np.diff(times)
+
+
+def released_over_time(problem: Problem, selected: Flags, times: Floats) -> Floats:
+    """Return the capital released at each time, per unit of today's protected notional.
+
+    No loan defaults. The tranches' balances give their attachments at that time, and the loans that
+    are left have the capital of their shorter maturities.
+    """
+    pool, structure = problem.pool, problem.structure
+    loans, shares = np.flatnonzero(selected), problem.shares(selected)[selected]
+    if len(loans) > _SAMPLE:  # evenly by notional, in order of maturity and then of capital
+        order = np.lexsort((problem.capital[loans], np.round(4 * pool.maturity[loans])))
+        picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_SAMPLE) + 0.5) / _SAMPLE)
+        loans, counts = np.unique(loans[order[picks]], return_counts=True)
+        shares = counts / _SAMPLE
+    sample = pool.take(loans)
+    schedule, sold = problem.deal.schedule(sample), structure.tranches.index(structure.sold)
+    released = np.zeros(len(times))
+    for k, owed in enumerate(tranche_balances(problem, selected, times).T):
+        left = shares * schedule.height(times[k])
+        if owed[sold] > NO_RELEASE and left.any():
+            tops = np.cumsum(owed)
+            points = list(pairwise([0.0, *tops / tops[-1]]))
+            then = replace(
+                structure, tranches=[p for p in points if p[0] < p[1]], sold=points[sold]
+            )
+            unit = problem.rule.released_after(times[k], sample, left / left.sum(), then)
+            released[k] = tops[-1] * unit
+    return released
 
 
 def last_payment(problem: Problem, selection: Numbers) -> float:

@@ -97,6 +97,8 @@ class Objective(ABC):
     directions: Any = None
     #: Whether `report` holds the score within limits, so that results give the score as well.
     capped = False
+    #: Whether a method's own approximation of `score` is an estimate of the selection's score.
+    estimable = True
     #: The methods from which the score is computed. A subclass that changes one inherits no bound.
     formulas: tuple[str, ...] = ("score",)
     #: If it is set, a selection's score is the lowest attachment at which the senior meets it.
@@ -277,6 +279,7 @@ class SeniorSize(Objective):
     target_el: float | None = None
     name = "senior-size"
     averages = ()
+    estimable = False
     directions = {"tranche_el": 1}
 
     def score(self, figures: Figures) -> Numbers:

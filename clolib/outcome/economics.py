@@ -1,18 +1,14 @@
 """What a sale costs the bank, on the first day and over its life."""
 
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from clolib.balances import last_payment, tranche_balances
-from clolib.base.arrays import Flags, Floats
+from clolib.balances import last_payment, released_over_time
+from clolib.base.arrays import Flags
 from clolib.objectives import NO_RELEASE
 from clolib.problem import Evaluation, Problem
 
-#: A larger selection is followed through time by a sample of so many loans.
-_SAMPLE = 2000
 #: The deal's life is cut into so many equal steps, and again at so many quantiles of maturity.
 _STEPS = 24
 
@@ -39,32 +35,3 @@ def summary(problem: Problem, selected: Flags, of: Evaluation) -> dict[str, Any]
         "released": protected * of.released,
         "lifetime_cost": float(paid * of.tranche_wal / freed) if freed > NO_RELEASE else None,
     }
-
-
-def released_over_time(problem: Problem, selected: Flags, times: Floats) -> Floats:
-    """Return the capital released at each time, per unit of today's protected notional.
-
-    No loan defaults. The tranches' balances give their attachments at that time, and the loans that
-    are left have the capital of their shorter maturities.
-    """
-    pool, structure = problem.pool, problem.structure
-    loans, shares = np.flatnonzero(selected), problem.shares(selected)[selected]
-    if len(loans) > _SAMPLE:  # evenly by notional, in order of maturity and then of capital
-        order = np.lexsort((problem.capital[loans], np.round(4 * pool.maturity[loans])))
-        picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_SAMPLE) + 0.5) / _SAMPLE)
-        loans, counts = np.unique(loans[order[picks]], return_counts=True)
-        shares = counts / _SAMPLE
-    sample = pool.take(loans)
-    schedule, sold = problem.deal.schedule(sample), structure.tranches.index(structure.sold)
-    released = np.zeros(len(times))
-    for k, owed in enumerate(tranche_balances(problem, selected, times).T):
-        left = shares * schedule.height(times[k])
-        if owed[sold] > NO_RELEASE and left.any():
-            tops = np.cumsum(owed)
-            points = list(pairwise([0.0, *tops / tops[-1]]))
-            then = replace(
-                structure, tranches=[p for p in points if p[0] < p[1]], sold=points[sold]
-            )
-            unit = problem.rule.released_after(times[k], sample, left / left.sum(), then)
-            released[k] = tops[-1] * unit
-    return released

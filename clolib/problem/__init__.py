@@ -212,6 +212,11 @@ class Problem:
     def expected_loss(self) -> Floats:
         return expected_loss(self.pool, self.deal)
 
+    @property
+    def directions(self) -> dict[str, int]:
+        """The way in which each figure moves the score. See `Objective.stated_directions`."""
+        return self.objective.stated_directions()
+
     @cached_property
     def demands(self) -> list[Rows]:
         """The `limits`, and a floor on K if the objective needs a release of capital."""
