@@ -23,6 +23,8 @@ from sphinx_exercise.nodes import is_exercise_node, solution_node
 from clolib.display.tex import latex, panels
 
 _TABLE_CHARACTERS = 100  # the width of the line, in the tables' type
+#: The reference pages and the proof's supplement, which the PDF leaves to the web edition.
+WEB_ONLY = ("book/notation", "book/files", "book/api", "book/lemmas")
 
 
 class ForPaper(SphinxPostTransform):
@@ -30,6 +32,9 @@ class ForPaper(SphinxPostTransform):
     formats = ("latex",)
 
     def run(self, **_: Any) -> None:
+        for page in list(self.document.findall(addnodes.start_of_file)):
+            if page["docname"] in WEB_ONLY:
+                page.parent.remove(page)
         for cell in list(self.document.findall(nodes.container)):
             if cell.get("hide_mode") in ("input", "input+output", "all"):
                 cell[:] = [part for part in cell if part.get("nb_element") != "cell_code_source"]
@@ -90,7 +95,7 @@ class ForPaper(SphinxPostTransform):
         for group, entries in zip(groups, contents, strict=True):
             group.parent.remove(group)
             if entries["caption"]:
-                book += _raw(rf"\part{{{latex(entries['caption'])}}}")
+                book += _raw(rf"\bookpart{{{latex(entries['caption'])}}}")
             book += group
 
 
@@ -111,10 +116,18 @@ def _first_text(section: nodes.section) -> str:
 
 
 def _add_page(link: nodes.reference) -> None:
-    """Follow a link by its page, unless its words are enough to find it on paper."""
+    """Follow a link by its page, unless its words are enough to find it on paper.
+
+    A link to a page that the PDF leaves out becomes plain words, which say where to look.
+    """
     target = link.get("refuri", "")
     to_prose = any({"std-ref", "doc"} & set(part["classes"]) for part in link.findall(nodes.inline))
-    if target.startswith("%") and to_prose and not re.search(r"\d|Appendix", link.astext()):
+    if target[1:].partition("#")[0] in WEB_ONLY:
+        words = list(link.children)
+        if to_prose:
+            words.append(nodes.Text(" (in the web edition)"))
+        link.parent.replace(link, words)
+    elif target.startswith("%") and to_prose and not re.search(r"\d|Appendix", link.astext()):
         label = target[1:].replace("#", ":") if "#" in target else f"{target[1:]}::doc"
         page = nodes.raw("", rf" (p.~\pageref{{\detokenize{{{label}}}}})", format="latex")
         link.parent.insert(link.parent.index(link) + 1, page)
