@@ -24,6 +24,7 @@ parts:
     chapters:
       - file: book/certified
       - file: book/certified-any
+      - file: book/lemmas
       - file: book/rivals
       - file: book/benchmark
       - file: book/replication

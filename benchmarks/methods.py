@@ -13,7 +13,6 @@ from storage import Row, store
 from clolib import Deal, Loss, Problem, draw_pool, solve
 from clolib.base.arrays import Floats
 from clolib.loss import LargePoolModel
-from clolib.problem import AVERAGES
 
 #: Each of the rival sorts runs only on the objective that it is made for.
 SORTS = {"heuristic-tail": "rating", "heuristic-ratio": "capital-cost"}
@@ -36,7 +35,7 @@ def one_lp(problem: Problem, targets: Floats) -> Floats | None:
     count, floor = len(problem.pool), problem.deal.min_share
     size, (weights, losses) = problem.pool.portion * count, problem.loss.nodes(100)
     used = losses @ problem.pool.portion > problem.attachment * floor
-    kept = [AVERAGES.index(name) for name in problem.objective.averages]
+    kept = [problem.averages.index(name) for name in problem.objective.averages]
     floors = np.vstack([-size, size, -problem.traits[kept] / targets[kept, None] * size])
     answer = linprog(
         np.r_[np.zeros(count), 1e3 * weights[used]],

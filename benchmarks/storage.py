@@ -23,3 +23,8 @@ def store(name: str, rows: list[Row]) -> None:
     FOLDER.mkdir(exist_ok=True)
     body = ",\n".join(json.dumps(row) for row in rows)
     (FOLDER / f"{name}.json").write_text(f'{json.dumps(head)[:-1]}, "rows": [\n{body}\n]}}\n')
+
+
+def load(name: str) -> list[Row]:
+    """Return the rows that were last stored under a name."""
+    return json.loads((FOLDER / f"{name}.json").read_text())["rows"]
