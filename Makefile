@@ -40,7 +40,12 @@ test-all: test book  # also the PDF, papermill on each chapter, signals, the whe
 	$(MAKE) pdf
 	$(BIN)/pytest -q -n 2 --dist loadfile $(SLOW)
 
-notebooks: .venv/ready  # every chapter, in _build/notebooks
+# The text of a chapter quotes numbers that the book's build computes. A chapter with parameters is
+# written for papermill, with only the cells that hold whatever they are.
+notebooks: _build/executed  # every chapter, in _build/notebooks
+	rm -rf _build/notebooks && mkdir _build/notebooks
+	cd _build/html/_sources/book && for file in *.ipynb; do \
+	  cp $$file ../../../notebooks/$$(echo $$file | sed -E 's/^([0-9]{2}|[a-f])-//'); done
 	$(BIN)/python -m clolib.runner notebooks
 
 results: .venv/ready  # solve every recorded run again

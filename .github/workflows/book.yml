@@ -26,7 +26,7 @@ jobs:
       # _build/launch exists once _config.yml has the repository's address.
       - id: launch
         if: hashFiles('_build/launch/*') != ''
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
           name: notebooks
           path: _build/launch
@@ -44,7 +44,7 @@ jobs:
     steps:
       - uses: actions/checkout@v6
       - run: git switch --orphan notebooks
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: notebooks
       - run: |

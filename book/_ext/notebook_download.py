@@ -3,11 +3,8 @@
 The notebook holds the outputs and the computed numbers of this build, so nothing runs twice.
 """
 
-import ast
 import json
 import re
-import textwrap
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +14,15 @@ from myst_nb.ext.eval import EvalRoleAny
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 
-from clolib.display.showing import prose_text
-from clolib.runner.notebooks import export, tags
+from clolib.runner.notebooks import EVAL, export, tags
 
+_EXERCISE = re.compile(r"\{exercise\} *(.*)\n:label: (.+)")
+_SPECIAL = re.compile(r"[<>&*_`$|\\\[\]]")  # what Markdown would not show as it is
 _BOOKS_OWN = "*For the book's own parameters:*"
+_AS_BUILT = (
+    "*The text, and any table or figure with no code above it, is about the code as it comes. If "
+    "you change the code and run it again, its outputs follow, and the text does not.*"
+)
 _INSTALL = """\
 # This installs clolib and what it needs, about 1 GB, unless it is there already.
 import importlib.util
@@ -48,14 +50,18 @@ def offer_notebook(app: Sphinx, page: str, _: str, context: dict[str, Any], doct
     metadata = app.env.metadata.get(page, {})
     if doctree is None or "kernelspec" not in metadata:
         return
-    notebook = export(Path(app.env.doc2path(page)))
+    text = Path(app.env.doc2path(page)).read_text(encoding="utf-8")
+    values = metadata.get("evaluated", [])
     executed = nbformat.read(Path(app.outdir).parent / "jupyter_execute" / f"{page}.ipynb", 4)
-    _fill(notebook, executed, iter(metadata.get("evaluated", ())))
-    notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
+    notebook = export(_numbered(_with_values(text, values), _exercise_numbers(app, page)))
+    for cell, original in zip(_code(notebook), _code(executed), strict=True):
+        if not tags(cell) & {"remove-cell", "remove-output"}:
+            cell.outputs = original.outputs
+            cell.execution_count = original.execution_count
+    notebook.cells = [cell for cell in map(_without_check, notebook.cells) if cell.source]
+    notebook.cells[1].source += f"\n\n{_AS_BUILT}"  # the cell that says how to get clolib
     if any("parameters" in tags(cell) for cell in notebook.cells):
-        _set_discussion_apart(notebook)
-    else:
-        notebook.cells = list(map(_as_text, notebook.cells))
+        label_discussion(notebook)
     address = address_of(app)
     if address:
         source = _INSTALL.format(requirement(address))
@@ -68,49 +74,57 @@ def offer_notebook(app: Sphinx, page: str, _: str, context: dict[str, Any], doct
     context["ipynb_source"] = f"{page}.ipynb"
 
 
-def _fill(notebook: NotebookNode, executed: NotebookNode, values: Iterator[str]) -> None:
-    originals = (cell for cell in executed.cells if cell.cell_type == "code")
-    for cell in notebook.cells:
-        if "prose" in tags(cell):
-            calls = (n for n in ast.walk(ast.parse(cell.source)) if isinstance(n, ast.Call))
-            call = next(n for n in calls if getattr(n.func, "id", "") == "show_prose")
-            arguments = enumerate(call.args)
-            pieces = [next(values) if k % 2 else ast.literal_eval(arg) for k, arg in arguments]
-            data = {"text/markdown": prose_text(*pieces)}
-            cell.outputs = [nbformat.v4.new_output("display_data", data)]
-        elif cell.cell_type == "code":
-            original = next(originals)
-            cell.outputs, cell.execution_count = original.outputs, original.execution_count
-    unused = list(values)
-    if unused:
-        raise ValueError(f"The page computed values that its notebook has no place for: {unused}")
+def _code(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-def _as_text(cell: NotebookNode) -> NotebookNode:
-    """Return computed prose as the Markdown that it showed, and any other cell as it is."""
-    if "prose" not in tags(cell):
+def _without_check(cell: NotebookNode) -> NotebookNode:
+    """Return a ``book-only`` cell as Markdown of what it showed, and any other cell as it is."""
+    if "book-only" not in tags(cell):
         return cell
-    text = nbformat.v4.new_markdown_cell(cell.outputs[0].data["text/markdown"])
+    shown = []
+    for output in cell.outputs:
+        data = output.get("data", {"text/plain": output.get("text")})
+        shown.append(
+            data.get("text/markdown") or data.get("text/html") or f"```\n{data['text/plain']}\n```"
+        )
+    text = nbformat.v4.new_markdown_cell("\n\n".join(shown))
     if "solution" in tags(cell):
         text.metadata = NotebookNode(tags=["solution"], jupyter={"source_hidden": True})
     return text
 
 
-def _set_discussion_apart(notebook: NotebookNode) -> None:
-    """Keep a chapter true when its reader changes a parameter and runs it again.
+def _with_values(text: str, values: list[str]) -> str:
+    """Return a page's text with what each ``{eval}`` role showed in the role's place."""
+    *pieces, last = EVAL.split(text)[::2]
+    filled = zip(pieces, values, strict=True)
+    return "".join(piece + _SPECIAL.sub(r"\\\g<0>", value) for piece, value in filled) + last
 
-    The cells tagged ``every-run`` stay live. Other prose keeps the book's numbers and says so, and
-    other code runs only under the book's parameters.
+
+def _exercise_numbers(app: Sphinx, page: str) -> dict[str, int]:
+    numbers = app.env.toc_fignumbers.get(page, {}).get("exercise", {})
+    return {label: number[-1] for label, number in numbers.items()}
+
+
+def _numbered(text: str, numbers: dict[str, int]) -> str:
+    """Return a page's text with each exercise under the title that the page gives it."""
+    return _EXERCISE.sub(
+        lambda found: f"{{admonition}} Exercise {numbers[found[2]]} ({found[1]})", text
+    )
+
+
+def label_discussion(notebook: NotebookNode) -> None:
+    """Say above each stretch of text that a changed parameter may make false whose run it is about.
+
+    The exercises need no label, since their code takes none of the parameters.
     """
     labelled = False
-    for number, cell in enumerate(notebook.cells):
-        if number == 0 or tags(cell) & {"parameters", "every-run"}:
+    for cell in notebook.cells[1:]:
+        if cell.source.startswith("## Exercises"):
+            break
+        if tags(cell) & {"parameters", "every-run"}:
             labelled = False
-            continue
-        cell = notebook.cells[number] = _as_text(cell)
-        if cell.cell_type == "code":
-            cell.source = f"if not given.changes:\n{textwrap.indent(cell.source.strip(), '    ')}"
-        elif not labelled:
+        elif cell.cell_type == "markdown" and not labelled:
             cell.source = re.sub(r"\A(#+ .*\n+)?", rf"\1{_BOOKS_OWN}\n\n", cell.source)
             labelled = True
 

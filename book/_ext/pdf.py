@@ -137,13 +137,13 @@ def read_table(table: Tag) -> tuple[pandas.DataFrame, str, int]:
     """Return a table that `show_table` wrote, as `panels` takes it."""
     head, body = (
         [
-            [cell for cell in row.select("th, td") for _ in range(int(str(cell["colspan"])))]
+            [cell for cell in row.select("th, td") for _ in range(int(str(cell.get("colspan", 1))))]
             for row in table.select(f"{part} tr")
         ]
         for part in ("thead", "tbody")
     )
     sides = "".join("l" if "left" in cell["style"] else "r" for cell in head[-1])
-    lead = 1 + next((c for c, cell in enumerate(head[-1]) if "label" in cell["class"]), 0)
+    lead = sum("label" in cell["class"] for cell in head[-1])
     top, rest = ([[cell.text for cell in row] for row in rows] for rows in (head, body))
     return pandas.DataFrame(rest, columns=top), sides, lead
 

@@ -105,15 +105,9 @@ def show_prose(*pieces: object) -> None:
     """
     from IPython.display import Markdown, display
 
-    display(Markdown(prose_text(*pieces)))
-
-
-def prose_text(*pieces: object) -> str:
-    """Return the Markdown that `show_prose` shows."""
-
-    return "".join(
-        str(piece).translate(_INERT) if k % 2 else str(piece) for k, piece in enumerate(pieces)
-    )
+    texts = list(map(str, pieces))
+    texts[1::2] = [value.translate(_INERT) for value in texts[1::2]]
+    display(Markdown("".join(texts)))
 
 
 def stop_here(reason: str = "") -> None:

@@ -38,7 +38,7 @@ _METHODS = {
 }
 
 
-class _Names(dict[str, str]):
+class _Names(dict[Any, str]):
     def __missing__(self, name: str) -> str:
         return name
 

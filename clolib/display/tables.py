@@ -1,13 +1,11 @@
 """A DataFrame as a table for the page, and as CSV and LaTeX."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from html import escape
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas
 from pandas.api.types import infer_dtype
 
@@ -16,6 +14,8 @@ from clolib.base.spreadsheet import guarded
 from clolib.display.digits import number
 from clolib.display.showing import output_path, show_html
 from clolib.display.tex import table_float
+
+_SIDES = {"l": "left", "r": "right"}
 
 
 def show_table(
@@ -41,24 +41,24 @@ def show_table(
         The column that stays in view, with the labels of the rows, when a narrow screen scrolls
         the others. By default that is the objective, ``"F"``, if the table has one such column.
     """
-    index = _has_labels(frame)
-    lead = frame.index.nlevels if index else 0
     table = _as_text(frame, digits)
-    if index:  # an index without a name gets an empty heading, in the header's last row
+    if _has_labels(frame):  # an index without a name gets an empty heading, in the last row
         headings = [level or "" for level in frame.index.names]
         table = table.reset_index(names=headings, col_level=-1, allow_duplicates=True).map(str)
-    # An outer label of the index is printed once for its group of rows.
-    outer = table.iloc[:, : max(lead - 1, 0)]
-    table.iloc[:, : outer.shape[1]] = outer.mask(outer.eq(outer.shift()).cummin(axis=1), "")
-    words = [infer_dtype(values) == "string" for _, values in frame.items()]
-    sides = "l" * lead + "".join(np.where(words, "l", "r"))
-    labels = list(table.columns)
-    if main is not None:
-        _require(main, labels)
-    roles = {column: " main" for column, label in enumerate(labels) if label == (main or "F")}
+    lead = table.shape[1] - frame.shape[1]
+    sides = "l" * lead + "".join(
+        "l" if infer_dtype(values) == "string" else "r" for _, values in frame.items()
+    )
     lead = max(lead, 1)
+    # An outer label of the index is printed once for its group of rows.
+    outer = table.iloc[:, : lead - 1]
+    table.iloc[:, : lead - 1] = outer.mask(outer.eq(outer.shift()).cummin(axis=1), "")
+    if main:
+        _require(main, list(table))
+    roles = ["main" if label == (main or "F") else "" for label in table]
+    roles[:lead] = ["label"] * lead
     table = table.rename(columns=str)
-    html = _html(table, sides, roles | {lead - 1: " label"})
+    html = _html(table, sides, roles)
     show_html(
         f'<figure class="clo-table mathjax_ignore"><figcaption>{escape(caption)}</figcaption>'
         f'<div class="clo-scroll" style="overflow-x:auto" tabindex="0">{html}</div></figure>',
@@ -67,8 +67,7 @@ def show_table(
     path = output_path(name)
     if path:
         save_table(frame, path.name)
-        label = "tab:" + re.sub(r"[^A-Za-z0-9.]+", "-", path.name)
-        source = table_float(table, sides, lead, caption, label)
+        source = table_float(table, sides, lead, caption, path.name)
         Path(f"{path}.tex").write_text(source, encoding="utf-8")
 
 
@@ -81,7 +80,7 @@ def save_table(frame: pandas.DataFrame, name: str) -> None:
 
 
 def _has_labels(frame: pandas.DataFrame) -> bool:
-    return not isinstance(frame.index, pandas.RangeIndex) or frame.index.name is not None
+    return any(frame.index.names) or not isinstance(frame.index, pandas.RangeIndex)
 
 
 def _require(column: Any, known: list[Any]) -> None:
@@ -100,26 +99,24 @@ def _as_text(frame: pandas.DataFrame, digits: int | str | Mapping[Any, Any]) -> 
     return pandas.DataFrame(text, frame.index, frame.columns, dtype=object)
 
 
-def _html(table: pandas.DataFrame, sides: str, roles: dict[int, str]) -> str:
-    """Return a table of text as HTML. `roles` gives some columns a class for ``book.css``."""
+def _html(table: pandas.DataFrame, sides: str, roles: list[str]) -> str:
+    """Return a table of text as HTML. `roles` gives each column a class for ``book.css``."""
 
-    def row(tag: str, cells: Iterable[Sequence[Any]]) -> str:
-        """Return a row whose cells each end in their text. Equal neighbours are merged."""
-        html = ""
-        column = 0
-        for (*_, text), equal in groupby(cells):
-            span = len(list(equal))
-            kind = "short" if len(text) < 20 else "long"
-            align = "center"
-            if span == 1:
-                kind += roles.get(column, "")
-                align = "left" if sides[column] == "l" else "right"
-            options = f'class="{kind}" colspan="{span}" style="text-align:{align}"'
-            html += f"<{tag} {options}>{escape(text)}</{tag}>"
-            column += span
-        return f"<tr>{html}</tr>"
+    def row(tag: str, texts: Iterable[str]) -> str:
+        return "".join(
+            f'<{tag} class="{role} {"short" if len(text) < 20 else "long"}" '
+            f'style="text-align:{_SIDES[side]}">{escape(text)}</{tag}>'
+            for text, side, role in zip(texts, sides, roles, strict=True)
+        )
 
     titles = table.columns.to_frame().to_numpy()
-    head = [row("th", titles[:, : depth + 1].tolist()) for depth in range(titles.shape[1])]
-    body = [row("td", enumerate(cells)) for cells in table.to_numpy()]
-    return f"<table><thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody></table>"
+    head = ""
+    for depth in range(1, titles.shape[1]):  # in an upper row, equal neighbours are merged
+        merged = "".join(
+            f'<th colspan="{len(list(equal))}" style="text-align:center">{escape(key[-1])}</th>'
+            for key, equal in groupby(titles[:, :depth].tolist())
+        )
+        head += f"<tr>{merged}</tr>"
+    head += f"<tr>{row('th', titles[:, -1])}</tr>"
+    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in table.to_numpy())
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"

@@ -124,13 +124,11 @@ def read_record(path: Path, task: Run | Simulation) -> Any:
 
 
 def _thinned(trace: tuple[Step, ...]) -> list[Step]:
-    """Return the last step before each of a few times, spaced evenly on a log scale."""
+    """Return a long trace's first step, and its last in each fifth of a unit of log time."""
     if len(trace) <= _MOST_STEPS:
         return list(trace)
-    seconds = [step.seconds for step in trace]
-    marks = np.geomspace(max(seconds[0], 1e-6), seconds[-1], _MOST_STEPS - 1)
-    rows = np.searchsorted(seconds, marks, side="right") - 1
-    return [trace[row] for row in sorted({0, *rows.clip(0)})]
+    last = {round(5 * np.log(step.seconds)): step for step in trace[1:]}
+    return [trace[0], *last.values()]
 
 
 def _common(task: Run | Simulation, began: float) -> dict[str, Any]:

@@ -18,13 +18,7 @@ _FIGURES = ("score", "tranche_el", "tranche_wal", "released", "loans_selected", 
 
 
 def results_table(outcomes: Iterable[RunOutcome]) -> pandas.DataFrame:
-    """Return one row a run, with the `RunOutcome` itself in the column ``outcome``.
-
-    ``value`` is F, and ``score`` is F before a rating's limits. ``lower_bound`` is the best bound
-    that any of the runs proved for the row's problem. ``above_bound`` is the score's distance
-    above it, as a share of the bound (for the rating, of at least 1), and ``above_best`` is the
-    same for the best score of those runs.
-    """
+    """Return one row a run, with the columns that `Study.solve` describes."""
     table = pandas.DataFrame(map(_row, outcomes))
     numbers = ["value", "before_projection", "lower_bound", *_FIGURES]
     table = table.astype(dict.fromkeys(numbers, float) | {"clusters": "Int64"})
@@ -32,9 +26,8 @@ def results_table(outcomes: Iterable[RunOutcome]) -> pandas.DataFrame:
     table["lower_bound"] = rivals.lower_bound.transform("max")
     scales = table.pop("scale")
     best = rivals.score.transform("min")
-    table["base"] = table.lower_bound.fillna(best)
-    bases = {"above_bound": table.lower_bound, "above_best": best, "distance": table.base}
-    for name, base in bases.items():
+    table["base"] = table.lower_bound.fillna(best[rivals.score.transform("count") > 1])
+    for name, base in {"above_bound": table.lower_bound, "distance": table.base}.items():
         table[name] = (table.score - base) / scales.combine(base, call).astype(float)
     return table
 
@@ -64,7 +57,6 @@ def _row(outcome: RunOutcome) -> dict[str, Any]:
     return {
         "objective": run.objective_name,
         "loans": run.loans,
-        "case": f"{OBJECTIVE_NAMES[run.objective_name]}, {run.loans:,} loans",
         "method": name_of(run.method),
         "value": found and found.objective,
         **outcome.record.model_dump(
@@ -78,6 +70,7 @@ def _row(outcome: RunOutcome) -> dict[str, Any]:
         "limits": "; ".join(map(str, run.deal.constraints())),
         **loss.model_dump(include={"dof", "lgd_correlation"}),
         "intra_correlation": loss.sectors and loss.intra_correlation,
+        "case": f"{OBJECTIVE_NAMES[run.objective_name]}, {run.loans:,} loans",
         "replayed": outcome.replayed,
         "outcome": outcome,
         # These two serve the comparison of runs. Only runs on the same problem are compared.

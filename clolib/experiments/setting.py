@@ -49,7 +49,7 @@ def show_setting(
         rows["Floor and limits"] += map(str, deal.floors() + deal.constraints())
         rows["Other terms"] += [f"{key} = {column[0]}" for key, column in terms.items()]
     table = {name: "; ".join(dict.fromkeys(words)) for name, words in rows.items()}
-    table |= {"Methods": listing(map(label, methods)), **more}
+    table |= {"Methods": listing(METHOD_NAMES[method] for method in methods), **more}
     show_table(
         pandas.DataFrame([row for row in table.items() if row[1]], columns=["Item", "Setting"]),
         "What was run. A term of the deal that is not listed is as in the paper.",
@@ -73,18 +73,18 @@ def show_study(study: Study, runs: pandas.DataFrame) -> None:
     clusters = listing(map(number, runs.clusters.dropna()), "")
     show_setting(pools, deals, runs.method, Clusters=clusters, Runs=provenance(runs))
 
-    sources = defaultdict(list, {note: ["The tape"] for note in study.notes})
-    for outcome, method, distance in runs[["outcome", "method", "above_best"]].to_numpy():
-        notes = list(outcome.record.notes)
-        if given.tape and distance == 0:
+    notes = [("The tape", note) for note in study.notes]
+    places = runs.groupby("case").score.rank(method="min")
+    for outcome, method, place in zip(runs.outcome, runs.method, places, strict=True):
+        found = list(outcome.record.notes)
+        if given.tape and place == 1:
             problem = outcome.run.problem
-            notes += [assumption(problem), *cautions(problem, outcome.evaluation)]
-            notes += input_notes(problem, outcome.selected)
-        for note in filter(None, notes):
-            sources[note].append(label(method))
-    if sources:
-        table = pandas.DataFrame({"From": map(listing, sources.values()), "Note": list(sources)})
-        show_table(table, "Notes on these runs.", name="notes")
+            found += [assumption(problem), *cautions(problem, outcome.evaluation)]
+            found += input_notes(problem, outcome.selected)
+        notes += [(METHOD_NAMES[method], note) for note in found if note]
+    if notes:
+        table = pandas.DataFrame(notes, columns=["From", "Note"]).groupby("Note", sort=False)
+        show_table(table.agg(listing).reset_index(), "Notes on these runs.", name="notes")
 
 
 def show_runs(
@@ -113,8 +113,18 @@ def show_runs(
         caption += _DISTANCE
     limits = listing(f"{run.time_limit:g} s at {run.loans:,} loans" for run in runs.itertuples())
     caption += f" Each run may take {limits}, on one core; the paper allows an hour."
-    table = _side_by_side(runs, columns, apart)
-    if runs.objective.nunique() == 1:
+    labels = {
+        "Loans": runs.loans.map(number),
+        "Method by": runs.method.map(_AUTHORS).fillna("You"),
+        "Method": runs.method.map(METHOD_NAMES),
+    }
+    rows = runs.assign(**labels).set_index([*apart, *labels])
+    parts = {
+        OBJECTIVE_NAMES[name]: part[list(columns)].rename(columns=columns)
+        for name, part in rows.groupby("objective", sort=False)
+    }
+    table = pandas.concat(parts, axis=1)
+    if len(parts) == 1:
         table = table.droplevel(0, axis=1)
     if runs.loans.nunique() == 1:
         table = table.droplevel("Loans")
@@ -130,32 +140,18 @@ def show_means(runs: pandas.DataFrame, *apart: Any) -> pandas.DataFrame:
         apart = apart[2:]
     first = runs.seed.iloc[0]
     if runs.seed.nunique() > 1:
-        rows = _side_by_side(runs, {"score": "F", "distance": "Distance"}, ["seed", *apart])
-        table = rows.groupby(rows.index.names[1:], sort=False).agg(["mean", "std"])
-        show_table(
-            table.rename(columns={"mean": "Mean", "std": "Std dev"}),
-            f"Over the seeds {listing(runs.seed)}, less any run that found no selection."
-            f"{_DISTANCE} All that follows is for seed {first} alone.",
+        groups = runs.groupby(["objective", "loans", "method", "time_limit", *apart], sort=False)
+        means = groups[["score", "distance"]].mean().assign(spread=groups.score.std())
+        show_runs(
+            means.reset_index(),
+            {"score": "Mean F", "spread": "Std dev of F", "distance": "Mean distance"},
+            f"Over the seeds {listing(runs.seed)}, less any run that found no selection. "
+            f"All that follows is for seed {first} alone.",
+            apart=apart,
             name="means",
-            digits={"F": 5, "Distance": ".2%"},
+            digits={"Mean F": 5, "Std dev of F": 5, "Mean distance": ".2%"},
         )
     return runs[runs.seed == first]
-
-
-def _side_by_side(
-    runs: pandas.DataFrame, columns: Mapping[str, str], apart: Sequence[str]
-) -> pandas.DataFrame:
-    labels = {
-        "Loans": runs.loans.map(number),
-        "Method by": runs.method.map(_AUTHORS).fillna("You"),
-        "Method": runs.method.map(METHOD_NAMES),
-    }
-    rows = runs.assign(**labels).set_index([*apart, *labels])
-    parts = {
-        OBJECTIVE_NAMES[str(name)]: part[list(columns)].rename(columns=columns)
-        for name, part in rows.groupby("objective", sort=False)
-    }
-    return pandas.concat(parts, axis=1)
 
 
 def set_apart(table: pandas.DataFrame) -> pandas.DataFrame:

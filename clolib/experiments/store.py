@@ -105,10 +105,6 @@ class Store:
             for name, run in named
         ]
 
-    def simulate(self, tasks: Iterable[Simulation]) -> list[Any]:
-        """Return the record of each simulation, in order."""
-        return [outcome.record for outcome in self.solve(tasks)]
-
     def _start(self, run: Run) -> Flags | None:
         return run.start and self.solve([run.start])[0].selected
 

@@ -12,7 +12,7 @@ from clolib.base.errors import InputError, suggest
 from clolib.base.spreadsheet import guarded
 from clolib.deal import Deal, Limit
 from clolib.display.showing import staged
-from clolib.experiments.parameters import StudyParameters, those_set
+from clolib.experiments.parameters import declared, read_parameters
 from clolib.experiments.records import file_name
 from clolib.experiments.results import results_table
 from clolib.experiments.runs import OBJECTIVES, Run, Simulation, name_of
@@ -61,8 +61,7 @@ class Study:
     """
 
     def __init__(self, **parameters: Any) -> None:
-        given = self.given = StudyParameters(**those_set(parameters))
-        given.compare(StudyParameters())  # a tape cannot have `loans` or `laws`
+        given = self.given = read_parameters("results", parameters)
         if given.out:
             check_folder(given.out, ["results.csv"], filter(None, [given.tape]))
         stated = given.model_dump(include={"min_share", "attachments", "sold"}, exclude_none=True)
@@ -95,12 +94,12 @@ class Study:
         self._solved: dict[str, RunOutcome] = {}
 
     @classmethod
-    def of(cls, given: StudyParameters, **changes: Any) -> "Study":
+    def of(cls, given: Any, **changes: Any) -> "Study":
         """Return the study for a chapter's checked parameters, with `changes` made to them.
 
         A parameter that only this chapter takes, such as ``dof``, is left for the chapter to use.
         """
-        shared = {name: getattr(given, name) for name in StudyParameters.model_fields}
+        shared = {name: getattr(given, name) for name in declared("results")}
         if given.tape:
             del shared["loans"]
         return cls(**shared | changes)
@@ -152,10 +151,9 @@ class Study:
         Beside a run's parameters and its selection's figures, a row has these columns. ``case`` is
         a heading for its objective and size. ``value`` is F, and ``score`` is F before a rating is
         held to its scale. ``lower_bound`` is the best bound that any of the runs proved for the
-        row's problem, and ``base`` is that bound or, without one, their best score. ``distance`` is
-        (score - base) / base, where a rating's divisor is at least 1. ``above_bound`` and
-        ``above_best`` are the same for the bound alone and the best score alone. ``outcome`` is the
-        `RunOutcome`.
+        row's problem. ``base`` is that bound or, without one, the best score if several runs have
+        one. ``distance`` is (score - base) / base, where a rating's divisor is at least 1, and
+        ``above_bound`` is the same for the bound alone. ``outcome`` is the `RunOutcome`.
         """
         outcomes = self.store.solve(self.runs() if runs is None else runs)
         self._solved |= {file_name(outcome.run): outcome for outcome in outcomes}
@@ -168,7 +166,7 @@ class Study:
 
     def simulate(self, simulations: Iterable[Simulation]) -> list[Any]:
         """Run or replay each simulation. Each result has `tranche_el` and `standard_error`."""
-        return self.store.simulate(simulations)
+        return [outcome.record for outcome in self.store.solve(simulations)]
 
 
 def _load(

@@ -30,7 +30,7 @@ def yardstick(runs: pandas.DataFrame) -> tuple[str, str]:
     """
     if runs.above_bound.count() == runs.score.count():
         return "above_bound", plain("the proved bound")
-    return "above_best", plain("the best selection found")
+    return "distance", plain("the best selection found")
 
 
 def distance_note(runs: pandas.DataFrame, origin: str) -> str:

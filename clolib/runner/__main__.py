@@ -1,4 +1,4 @@
-"""What ``make notebooks`` and ``make results`` run."""
+"""The commands of those who keep the book or teach from it."""
 
 import os
 import shutil
@@ -8,59 +8,64 @@ from tempfile import TemporaryDirectory
 
 import click
 import nbformat
+from nbformat import NotebookNode
 
-from clolib.experiments.parameters import chapters, pages
+from clolib.experiments.pages import chapters, pages
 from clolib.files.examples import book_folder
+from clolib.files.output import write_files
 from clolib.runner.chapters import execute
 from clolib.runner.notebooks import export
+from clolib.runner.problems import SEED, problem_set
 
-FOLDER = click.Path(file_okay=False, resolve_path=True, path_type=Path)
-
-
-@click.group()
-def main() -> None:
-    """Maintain the book."""
+main = click.Group(help="Maintain the book, or make problem sets from it.")
 
 
 @main.command()
-@click.option("--out", type=FOLDER, default="_build/notebooks")
-def notebooks(out: Path) -> None:
-    """Export every chapter as NAME.ipynb. One with parameters holds the cells of a re-run."""
-    out.mkdir(parents=True, exist_ok=True)
-    for name, path in _pages_with("{code-cell}").items():
-        nbformat.write(export(path, rerun=name in chapters()), out / f"{name}.ipynb")
-    click.echo(f"The notebooks are in {out}.")
+def notebooks() -> None:
+    """Write the chapters that take parameters to _build/notebooks, with the cells of a re-run."""
+    for name in chapters():
+        _write("_build/notebooks", name, export(pages()[name], rerun=True))
 
 
 @main.command()
-@click.option("--fresh", type=FOLDER, default="_build/records")
-def results(fresh: Path) -> None:
+@click.argument(
+    "names",
+    nargs=-1,
+    required=True,
+    type=click.Choice([name for name, text in pages().items() if SEED in text]),
+)
+@click.option("--seed", type=click.IntRange(0), required=True)
+@click.option("--out", default="problems")
+def problems(names: tuple[str, ...], seed: int, out: str) -> None:
+    """Write each chapter's exercises for another seed: NAME.ipynb, and NAME-answers.ipynb."""
+    for name in names:
+        _write(out, f"{name}-answers", execute(problem_set(pages()[name], seed, solved=True), {}))
+        _write(out, name, problem_set(pages()[name], seed, solved=False))
+
+
+@main.command()
+def results() -> None:
     """Solve every recorded run again, then replace the book's records.
 
-    The new records gather in the folder FRESH. After an interruption, the same command goes on
-    from there.
+    The new records gather in _build/records. After an interruption, the same command goes on from
+    there.
     """
+    fresh = os.path.abspath("_build/records")
+    os.environ.update(CLOLIB_RECORDS=fresh, CLOLIB_RECORDS_ONLY="0")
+    for name, text in pages().items():
+        if "clolib.experiments" in text:
+            click.echo(f"Chapter: {name}", err=True)
+            with TemporaryDirectory() as scratch, chdir(scratch):
+                execute(export(text), {})
     records = book_folder() / "records"
-    if fresh.is_relative_to(records.resolve()):
-        raise click.UsageError("--fresh must lie outside the book's records.")
-    for unfinished in fresh.glob(".clolib-*"):  # left by a process that was killed as it wrote
-        shutil.rmtree(unfinished)
-    for stray in fresh.glob("*"):
-        if stray.suffix != ".json":
-            raise click.UsageError(f"--fresh must hold records alone, but it holds {stray}.")
-    os.environ.update(CLOLIB_RECORDS=str(fresh), CLOLIB_RECORDS_ONLY="0")
-    solving = _pages_with("clolib.experiments")
-    for number, (name, path) in enumerate(solving.items(), 1):
-        click.echo(f"Chapter {number} of {len(solving)}: {name}", err=True)
-        with TemporaryDirectory() as scratch, chdir(scratch):
-            execute(export(path), {})
-    shutil.rmtree(records, ignore_errors=True)  # if this is cut short, FRESH still holds them all
-    shutil.move(fresh, records)
-    click.echo(f"The new records are in {records}.")
+    new = {path.name: path.read_bytes() for path in Path(fresh).glob("*.json")}
+    write_files(records, new, remove=os.listdir(records))
+    shutil.rmtree(fresh)
 
 
-def _pages_with(text: str) -> dict[str, Path]:
-    return {name: path for name, path in pages().items() if text.encode() in path.read_bytes()}
+def _write(folder: str, name: str, notebook: NotebookNode) -> None:
+    write_files(folder, {f"{name}.ipynb": nbformat.writes(notebook).encode()})
+    click.echo(f"{folder}/{name}.ipynb")
 
 
 if __name__ == "__main__":

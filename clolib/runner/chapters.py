@@ -20,10 +20,11 @@ from clolib.base.errors import Infeasible, InputError, NoSelection
 from clolib.base.printing import say
 from clolib.base.signals import deferred
 from clolib.display.showing import STAGING
-from clolib.experiments.parameters import chapters, pages, read_parameters
+from clolib.experiments.pages import chapters, pages
+from clolib.experiments.parameters import read_parameters
 from clolib.files.output import check_folder
 from clolib.runner.folder import replace_run
-from clolib.runner.notebooks import export
+from clolib.runner.notebooks import export, tags
 from clolib.runner.page import to_html
 
 #: The output of a progress bar, which is not kept.
@@ -50,8 +51,11 @@ def run_chapter(name: str, parameters: dict[str, str], out: Path | None = None) 
         notebook = execute(export(pages()[name], True, rerun), values, **{STAGING: staging})
         with suppress(KeyboardInterrupt), deferred():  # the work is done, and must not be lost
             files = {path.name: path.read_bytes() for path in Path(staging).iterdir()}
-            files[f"{name}.ipynb"] = nbformat.writes(notebook).encode(errors="replace")
             files[f"{name}.html"] = to_html(notebook, name, rerun).encode(errors="replace")
+            for cell in notebook.cells:  # a reader who changes the notebook should meet no check
+                if "book-only" in tags(cell) and "every-run" not in tags(cell):
+                    cell.source = "# This was computed for the book's own run alone."
+            files[f"{name}.ipynb"] = nbformat.writes(notebook).encode(errors="replace")
             for path in replace_run(folder, files, inputs):
                 say(f"Warning: {path} is not from this run.", err=True)
     return folder
@@ -110,6 +114,7 @@ def execute(notebook: NotebookNode, parameters: dict[str, Any], **environment: s
             if issubclass(getattr(builtins, error.ename, Exception), OSError):
                 raise OSError(error.evalue) from None
             raise
+    del done.metadata["papermill"]  # it holds a second copy of the notebook
     for cell in done.cells:
         outputs = cell.get("outputs", [])
         outputs[:] = [output for output in outputs if not _BAR.search(output.get("text", "."))]

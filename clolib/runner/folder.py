@@ -7,7 +7,7 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
-from clolib.experiments.parameters import chapters
+from clolib.experiments.pages import chapters
 from clolib.files.output import write_files
 
 #: The file that lists what the last run wrote, with a digest of each.

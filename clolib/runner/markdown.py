@@ -58,7 +58,7 @@ def _blocks(lines: Iterator[str], end: str | None = None) -> Iterator[str]:
         fence, kind, argument = _LINE.findall(line)[0]
         if kind:
             body = [row for row in _blocks(lines, fence) if not re.match(r":[\w-]+:( |$)", row)]
-            if kind in ("admonition", "exercise", "note", "tip", "warning"):
+            if kind in ("admonition", "exercise", "note"):
                 title = argument if kind == "admonition" else f"{kind.title()}. {argument}".strip()
                 body = [f"> {row}" for row in [f"**{title}**", "", *body]]
             yield from body
@@ -75,6 +75,5 @@ def _citation(match: re.Match[str]) -> str:
         entry = entries[key.strip()]
         names = [" ".join(one.last_names).strip("{}") for one in entry.persons.get("author", ())]
         who = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
-        year = entry.fields.get("year", "no date")
-        cited.append(f"{who} ({year})" if match[1] == "t" else f"{who}, {year}")
-    return "; ".join(cited) if match[1] == "t" else f"({'; '.join(cited)})"
+        cited.append(f"{who} ({entry.fields.get('year', 'no date')})")
+    return "; ".join(cited) if match[1] == "t" else f"[{'; '.join(cited)}]"

@@ -1,50 +1,49 @@
 """A MyST page as a notebook that needs nothing but Jupyter.
 
-Only Jupyter Book fills in the ``{eval}`` roles of a page. So a Markdown cell that has any becomes
-a folded code cell, tagged ``prose``, which shows it.
-
-Most of a chapter's prose is true only of the book's own run. The cells that hold whatever the
-parameters are tagged ``every-run``, and a re-run has no others but the title and the parameters.
+Two tags say which cells a notebook keeps. A re-run has only the title, the parameters and the cells
+tagged ``every-run``, which are true whatever the parameters. A reader's copy has none of the code
+tagged ``book-only``, which checks the prose or computes its numbers.
 """
 
 import re
-from pathlib import Path
 
 import jupytext
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from clolib.files.repository import repository_address
 from clolib.runner.markdown import addresses, to_markdown
 
-_EVAL = re.compile(r"\{eval\}`([^`]+)`")
-_SOLUTION = re.compile(r"(?ms)^(```\{solution-(?:start|end)\}.*?^```)$")
+EVAL = re.compile(r"\{eval\}`([^`]+)`")
+_SOLUTION = re.compile(r"(?ms)^```\{solution-(start|end)\}.*?^```$")
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+_NEEDS = "*This notebook needs the package `clolib`, which is not on PyPI. To install it, {}*"
+_FROM_SOURCE = (
+    "get the book's source from whoever gave you the book. Then run `%pip install FOLDER` in a "
+    "cell, where `FOLDER` is the source's folder, the one that holds `pyproject.toml`."
+)
 
 
-def export(path: Path, local: bool = False, rerun: bool = False) -> NotebookNode:
-    """Return a page as a notebook in plain Markdown, not yet run.
+def export(text: str, local: bool = False, rerun: bool = False) -> NotebookNode:
+    """Return a page's text as a notebook in plain Markdown, not yet run.
 
     If it is `local`, it stays on this computer, and may link to the copy of the book that is here.
-    For a `rerun` it holds only what is true whatever the parameters.
+    Otherwise it says how to get ``clolib``. For a `rerun` it holds only what is true whatever the
+    parameters.
     """
     links = addresses(local)
     cells = []
     solution = False
-    for number, original in enumerate(jupytext.read(path, fmt="md:myst").cells):
+    for number, original in enumerate(jupytext.reads(text, "md:myst").cells):
         if rerun and number and not tags(original) & {"parameters", "every-run"}:
             continue
         for part in _SOLUTION.split(original.source):
-            if original.cell_type == "code":
-                cell = original
-            elif part.startswith("```{solution-start}"):
-                cells.append(new_markdown_cell("**Solution** (folded below)"))
-                solution = True
+            if part in ("start", "end"):
+                solution = part == "start"
+                if solution:
+                    cells.append(new_markdown_cell("**Solution** (folded below)"))
                 continue
-            elif part.startswith("```{solution-end}"):
-                solution = False
-                continue
-            else:
-                cell = _prose(to_markdown(part, links))
+            cell = original if original.cell_type == "code" else _prose(to_markdown(part, links))
             cell.metadata["tags"] = sorted(tags(cell) | tags(original))
             if tags(cell) & {"hide-input", "remove-input", "remove-cell"}:
                 cell.metadata["jupyter"] = {"source_hidden": True}
@@ -53,6 +52,10 @@ def export(path: Path, local: bool = False, rerun: bool = False) -> NotebookNode
                 cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
             if cell.source:
                 cells.append(cell)
+    if not local:
+        address = repository_address()
+        how = f'run `%pip install "clolib @ git+{address}"` in a cell.' if address else _FROM_SOURCE
+        cells.insert(1, new_markdown_cell(_NEEDS.format(how), metadata={"tags": ["every-run"]}))
     return new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})
 
 
@@ -62,9 +65,9 @@ def tags(cell: NotebookNode) -> set[str]:
 
 
 def _prose(text: str) -> NotebookNode:
-    if not _EVAL.search(text):
+    """Return a Markdown cell or, if the text has ``{eval}`` roles, the code that shows it."""
+    if not EVAL.search(text):
         return new_markdown_cell(text)
-    pieces = [f"({piece})" if k % 2 else repr(piece) for k, piece in enumerate(_EVAL.split(text))]
-    arguments = ",\n    ".join(pieces)
-    source = f"from clolib.display import show_prose\n\nshow_prose(\n    {arguments}\n)"
-    return new_code_cell(source, metadata={"tags": ["prose", "remove-input"]})
+    pieces = [f"({piece})" if k % 2 else repr(piece) for k, piece in enumerate(EVAL.split(text))]
+    source = f"from clolib.display import show_prose\n\nshow_prose({', '.join(pieces)})"
+    return new_code_cell(source, metadata={"tags": ["book-only", "remove-input"]})

@@ -23,21 +23,21 @@ Study(loans=50, methods="program4", objectives="rating").solve()
 
 
 def test_the_books_records_are_replaced_only_at_the_end(tmp_path, monkeypatch):
-    page, go, fresh = tmp_path / "page.md", tmp_path / "go", tmp_path / "fresh"
-    page.write_text(PAGE.format(go=str(go)))
+    go = tmp_path / "go"
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "records").mkdir()
     (old := tmp_path / "records" / "old.json").write_text("{}")
     monkeypatch.setattr(command, "book_folder", lambda: tmp_path)
-    monkeypatch.setattr(command, "pages", lambda: {"page": page})
+    monkeypatch.setattr(command, "pages", lambda: {"page": PAGE.format(go=str(go))})
     monkeypatch.setenv("CLOLIB_RECORDS_ONLY", "1")
     monkeypatch.setenv("CLOLIB_RECORDS", os.devnull)
 
-    stopped = CliRunner().invoke(command.main, ["results", "--fresh", str(fresh)])
-    assert stopped.exit_code != 0 and "Chapter 1 of 1" in stopped.output and old.exists()
-    (first,) = fresh.iterdir()
+    stopped = CliRunner().invoke(command.main, ["results"])
+    assert stopped.exit_code != 0 and "Chapter: page" in stopped.output and old.exists()
+    (first,) = (tmp_path / "_build/records").iterdir()
     content = first.read_bytes()
 
     go.touch()
-    assert CliRunner().invoke(command.main, ["results", "--fresh", str(fresh)]).exit_code == 0
+    assert CliRunner().invoke(command.main, ["results"]).exit_code == 0
     assert not old.exists() and len(list(old.parent.iterdir())) == 2
     assert (old.parent / first.name).read_bytes() == content

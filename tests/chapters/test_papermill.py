@@ -16,7 +16,7 @@ from papermill.cli import papermill as papermill_command
 from clolib.base.errors import InputError
 from clolib.display import METHOD_NAMES
 from clolib.experiments import Study
-from clolib.experiments.parameters import chapters, pages
+from clolib.experiments.pages import chapters, pages
 from clolib.experiments.runs import SORTS
 from clolib.files.examples import book_folder
 from clolib.loss.sectors import read_correlations

@@ -6,7 +6,9 @@ import IPython.display
 import numpy as np
 import pandas
 import pytest
+from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
+from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from clolib import capital, display
 from clolib.base.errors import InputError
@@ -35,7 +37,8 @@ def cells(html):
 
 
 def test_each_method_has_a_name_and_a_colour_of_its_own():
-    assert list(display.METHOD_NAMES) == list(display.METHOD_COLOURS) == [*METHODS, *RIVALS]
+    assert list(display.METHOD_NAMES) == list(display.METHOD_COLOURS)
+    assert set(display.METHOD_NAMES) == {*METHODS, *RIVALS}
     assert len(set(display.METHOD_COLOURS.values())) == len(METHODS | RIVALS)
 
 
@@ -57,6 +60,12 @@ def test_each_method_has_a_name_and_a_colour_of_its_own():
 )
 def test_a_number_prints_without_quotes(value, digits, text):
     assert repr(display.number(value, digits)) == text
+
+
+def test_computed_values_stay_text_in_prose(shown):
+    display.show_prose("**Tape** ", "<b>*x*</b> $1$ [a](b)", ".")
+    expected = "<p><strong>Tape</strong> &lt;b&gt;*x*&lt;/b&gt; $1$ [a](b).</p>\n"
+    assert MarkdownIt().use(dollarmath_plugin).render(shown[0]) == expected
 
 
 def test_percent():

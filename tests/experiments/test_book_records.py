@@ -116,5 +116,6 @@ def test_a_long_run_starts_as_its_record_says(run, evaluations):
 def test_a_simulation_is_found_again():
     (outcome,) = Store().solve([Run("program4", Deal(**SECTORS))])
     task = Simulation(outcome.run, outcome.selected, loan_by_loan=True)
-    (old,), new = Store().simulate([task]), records.solve_simulation(task)
+    (old,) = Study().simulate([task])
+    new = records.solve_simulation(task)
     assert new.tranche_el == pytest.approx(old.tranche_el, abs=old.standard_error / 10)

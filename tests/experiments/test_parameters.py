@@ -3,7 +3,8 @@ import pytest
 
 from clolib.base.errors import InputError
 from clolib.experiments import Study
-from clolib.experiments.parameters import chapters, check_parameters, read_parameters
+from clolib.experiments.pages import chapters
+from clolib.experiments.parameters import check_parameters, read_parameters
 
 CHAPTERS = {name: chapters()[name] for name in ("results", "multi-industry", *chapters())}
 

@@ -8,7 +8,7 @@ from pydantic import create_model
 
 from clolib.base.errors import InputError
 from clolib.deal import Deal, Limit
-from clolib.experiments import Run, Simulation, Store, records
+from clolib.experiments import Run, Simulation, Store, Study, records
 from clolib.experiments.runs import fingerprint
 from clolib.methods import METHODS, default_clusters, solve
 from clolib.methods.search import Step
@@ -213,9 +213,9 @@ def test_a_users_rerun_leaves_the_books_record_alone(path, tmp_path, monkeypatch
 def test_a_simulation_is_kept_for_its_own_selection_alone(tmp_path):
     run = RUN.replace(deal=Deal(objective="capital-cost"), seed=4)
     tasks = [Simulation(run, np.arange(61) >= k, 2000, loan_by_loan=True) for k in (0, 9)]
-    Store(tmp_path).simulate(tasks)
+    Study(out=tmp_path).simulate(tasks)
     assert len(list(tmp_path.rglob("*.json"))) == 2
-    for task, record in zip(tasks, Store(tmp_path).simulate(tasks), strict=True):
+    for task, record in zip(tasks, Study(out=tmp_path).simulate(tasks), strict=True):
         shares = run.problem.shares(task.selected)
         truth = simulate(run.pool, run.deal, shares, draws=2000, seed=4, loan_by_loan=True)
         assert (record.tranche_el, record.standard_error) == (

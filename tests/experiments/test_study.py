@@ -5,10 +5,10 @@ import pandas
 import pytest
 
 from clolib.base.errors import InputError
+from clolib.display import listing, span
 from clolib.experiments import Run, Store, Study
 from clolib.experiments.records import file_name
 from clolib.experiments.results import overlap, published, results_table
-from clolib.experiments.wording import case_name, listing, provenance, span, yardstick
 from clolib.methods import RIVALS
 from clolib.objectives import CapitalCost
 from clolib.pool.draw import draw_pool
@@ -41,7 +41,7 @@ def test_results_csv_has_a_row_a_run(tmp_path):
     cost = runs[runs.objective == "capital-cost"].set_index("method")
     bound = cost.outcome["certified"].record.lower_bound
     assert cost.above_bound.tolist() == pytest.approx((cost.score / bound - 1).tolist())
-    assert yardstick(runs)[1] == "the proved bound" and "Every run was solved" in provenance(runs)
+    assert runs.distance.equals(runs.above_bound) and not runs.replayed.any()
 
 
 def test_a_bound_is_not_lent_to_another_problem():
@@ -50,7 +50,14 @@ def test_a_bound_is_not_lent_to_another_problem():
     runs = [study.run("heuristic-el", "rating", 80, **changes) for changes in others]
     table = study.solve([*runs, *study.runs(["certified"])])
     assert table.lower_bound.isna().tolist() == [True] * 4 + [False]
-    assert yardstick(table)[1] == "the best selection found"
+
+
+def test_without_a_bound_the_distance_is_from_the_best_other_run_and_never_from_itself():
+    study = Study(loans=80, objectives="rating", methods="heuristic-el,heuristic-rate")
+    runs = study.solve()
+    assert runs.base.tolist() == [runs.score.min()] * 2
+    assert runs.distance.min() == 0 < runs.distance.max()
+    assert study.solve(study.runs(["heuristic-el"])).distance.isna().all()
 
 
 def test_a_tape_and_a_deal_file_take_the_place_of_the_papers(tmp_path):
@@ -176,7 +183,8 @@ def test_ones_own_objective_comes_from_a_file_and_is_never_replayed(tmp_path):
         lives.append(own.tranche_wal["certified"])
     assert lives[0] < lives[1]
     assert [path.name[:16] for path in (tmp_path / "records").iterdir()] == ["certified-rating"]
-    assert case_name(*Study(objectives=f"{file}:named").cases[0]) == "my life, 1,000 loans"
+    named = Study(loans=60, objectives=f"{file}:named", methods="heuristic-el").solve()
+    assert named.case.tolist() == ["my life, 60 loans"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 import pytest
 
 from clolib.cli import main
-from clolib.experiments.parameters import chapters
+from clolib.experiments.pages import chapters
 
 NAMES = {
     "clolib": """select evaluate read_tape read_deal draw_pool solve Limit Loss Evaluation Result

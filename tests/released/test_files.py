@@ -68,7 +68,7 @@ def test_a_users_records_are_replayed_whole(files):
     names = [records.file_name(task) for task in (*runs, *simulations)]
     assert {*names, OUTDATED} == {path.name for path in (files / "records").iterdir()}
 
-    found = [outcome.record for outcome in outcomes] + store.simulate(simulations)
+    found = [outcome.record for outcome in outcomes + store.solve(simulations)]
     for name, record in zip(names, found, strict=True):
         stored = json.loads((files / "records" / name).read_text())
         assert like(stored, record) == stored

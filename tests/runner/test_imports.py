@@ -2,7 +2,6 @@
 
 import ast
 import re
-from importlib import import_module
 
 import jupytext
 import pytest
@@ -18,8 +17,8 @@ def documented():
     names = set(re.findall(r"\.\. auto(?:function|class|exception):: ([\w.]+)", page))
     names |= {f"{m}.{n}" for m, n in re.findall(r"automethod:: ([\w.]+)::(\w+)", page)}
     for module, members in re.findall(r"automodule:: ([\w.]+)\n +:members:(.*)", page):
-        listed = re.findall(r"\w+", members) or import_module(module).__all__
-        names |= {module, *(f"{module}.{name}" for name in listed)}
+        names |= {module, *(f"{module}.{name}" for name in members.replace(",", " ").split())}
+    names |= {f"clolib.display.{name}" for name in re.findall(r"py:data:: (\w+)", page)}
     return names | {"clolib", "clolib.__version__"}
 
 

@@ -5,25 +5,32 @@ import pytest
 from click.testing import CliRunner
 
 from clolib.base.errors import InputError
-from clolib.display.showing import prose_text
-from clolib.experiments.parameters import chapters, pages, read_parameters
+from clolib.experiments.pages import chapters, pages
+from clolib.experiments.parameters import read_parameters
 from clolib.runner import describe_chapters, run_chapter
 from clolib.runner.__main__ import main
 from clolib.runner.notebooks import export, tags
-from clolib.runner.page import to_html
 
 CHAPTERS = chapters()
 
 
-def test_every_chapter_exports_with_no_myst_left(tmp_path):
-    assert CliRunner().invoke(main, ["notebooks", "--out", str(tmp_path)]).exit_code == 0
-    assert {path.stem for path in tmp_path.iterdir()} > set(CHAPTERS)
-    for path in tmp_path.iterdir():
-        notebook = nbformat.read(path, 4)
-        nbformat.validate(notebook)
-        for cell in notebook.cells:
-            if cell.cell_type == "markdown" or "prose" in cell.metadata.get("tags", ()):
-                assert not re.search(r"\{[\w:]+\}`|```\{|\]\(#|^\(.*\)=$", cell.source, re.M), path
+@pytest.mark.parametrize("name", [name for name, text in pages().items() if "{code-cell}" in text])
+def test_a_chapter_exports_with_no_myst_left(name):
+    notebook = export(pages()[name])
+    nbformat.validate(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown" or "show_prose(" in cell.source:
+            assert not re.search(r"\{[\w:]+\}`|```\{|\]\(#|^\(.*\)=$", cell.source, re.M)
+    assert "```{solution}" not in pages()[name], "Only solution-start is folded in a notebook."
+
+
+def test_papermills_notebooks_have_markdown_for_prose_and_no_checks(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert CliRunner().invoke(main, ["notebooks"]).exit_code == 0
+    for name in CHAPTERS:
+        cells = nbformat.read(f"_build/notebooks/{name}.ipynb", 4).cells
+        assert "%pip install" in cells[1].source
+        assert [cell.source for cell in cells if "book-only" in tags(cell)] == [], name
 
 
 @pytest.mark.parametrize("name", CHAPTERS)
@@ -64,10 +71,3 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, name, paramet
     with pytest.raises(InputError, match=message):
         run_chapter(name, parameters, tmp_path / "out")
     assert not (tmp_path / "out").exists()
-
-
-def test_users_text_stays_text_on_the_page():
-    cell = nbformat.v4.new_markdown_cell(prose_text("**Tape** ", "<b>*x*</b> $1$ [a](b)", "."))
-    cell.metadata["papermill"] = nbformat.NotebookNode(status="completed")
-    html = to_html(nbformat.v4.new_notebook(cells=[cell]), "results")
-    assert "<strong>Tape</strong> &lt;b&gt;*x*&lt;/b&gt; $1$ [a](b)." in html

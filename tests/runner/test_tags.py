@@ -1,13 +1,9 @@
 """What a notebook keeps of its chapter when the parameters are not the book's."""
 
-import runpy
-from pathlib import Path
-
-import nbformat
 import pytest
 from bs4 import BeautifulSoup
 
-from clolib.experiments import parameters
+from clolib.experiments import pages
 from clolib.runner import run_chapter
 from clolib.runner.notebooks import export
 
@@ -42,6 +38,8 @@ The seed is {eval}`seed`. See [the programs](#programs).
 The seed is nought.
 
 ```{code-cell} ipython3
+:tags: [book-only]
+
 assert given.seed == 0
 ```
 
@@ -68,6 +66,19 @@ if given.loans > 500:
 
 +++ {"tags": ["every-run"]}
 
+(part)=
+## A part
+
+```{code-cell} ipython3
+:tags: [parameters]
+
+pools = 2
+```
+
+Words of the part.
+
++++ {"tags": ["every-run"]}
+
 ## The seed
 
 ```{code-cell} ipython3
@@ -89,11 +100,11 @@ def page(tmp_path, monkeypatch):
     """A book with one chapter, which the kernel finds too."""
     path = tmp_path / "mine.md"
     path.write_text(PAGE)
-    monkeypatch.setattr(parameters, "book_folder", lambda: tmp_path)
+    monkeypatch.setattr(pages, "book_folder", lambda: tmp_path)
     startup = tmp_path / "profile_default" / "startup"
     startup.mkdir(parents=True)
     (startup / "book.py").write_text(
-        "import pathlib, clolib.experiments.parameters as p\n"
+        "import pathlib, clolib.experiments.pages as p\n"
         f"p.book_folder = lambda: pathlib.Path({str(tmp_path)!r})"
     )
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
@@ -117,16 +128,13 @@ def test_only_what_is_tagged_survives_other_parameters(page, capfd, given, shown
     for words in ["<h1>Title", "<h2>Kept heading", "Kept words", "04-programs", *shown]:
         assert words in body
     assert [words for words in absent if words in body] == []
+    assert "part" not in body
+    assert "assert given" not in (page.parent / "out" / "mine.ipynb").read_text()
     assert "To exit" not in capfd.readouterr().err
 
 
-def test_a_downloaded_chapter_labels_its_discussion_and_skips_its_checks(page, monkeypatch):
-    extensions = Path(__file__).parents[2] / "book" / "_ext"
-    monkeypatch.syspath_prepend(extensions)
-    notebook = export(page)
-    runpy.run_path(extensions / "notebook_download.py")["_set_discussion_apart"](notebook)
-    nbformat.validate(notebook)
-    sources = [cell.source for cell in notebook.cells]
-    assert "*For the book's own parameters:*\n\nThe seed is nought." in sources
-    assert "if not given.changes:\n    assert given.seed == 0" in sources
-    assert "## Kept heading\n\nKept words." in sources
+def test_a_section_with_parameters_is_a_chapter_of_its_own(page):
+    assert pages.chapters()["part"] == {"pools": (2, "")}
+    assert list(pages.chapters()["mine"]) == ["loans", "seed", "out"]
+    sources = [cell.source for cell in export(pages.pages()["part"], local=True).cells]
+    assert sources == ["# A part", "pools = 2", "Words of the part."]
