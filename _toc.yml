@@ -9,7 +9,6 @@ parts:
       - file: book/04-programs
       - file: book/05-applications
       - file: book/06-results
-      - file: book/06-clusters
       - file: book/07-loss-models
       - file: book/08-conclusion
   - caption: Its appendices
@@ -28,7 +27,6 @@ parts:
       - file: book/rivals
       - file: book/benchmark
       - file: book/replication
-      - file: book/differences
       - file: book/wrong-model
       - file: book/estimation-error
       - file: book/backtest
