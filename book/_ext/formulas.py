@@ -1,7 +1,7 @@
 r"""A Sphinx extension that sets a display formula as it was written, on the web and on paper.
 
 Sphinx wraps a formula of several lines in a ``split``, where neither MathJax nor LaTeX allows the
-``\tag`` that gives it the paper's number.
+``\tag`` that gives it the paper's number. On the web that number also gives it an anchor.
 """
 
 import re
@@ -23,7 +23,8 @@ class SetFormulas(SphinxPostTransform):
             if node["nowrap"] or node["number"]:
                 continue
             source = re.sub(r"\n\s*\n", "\n", node.astext())
-            tag, body = "".join(_TAG.findall(source)), _TAG.sub("", source).strip()
+            tag = "".join(_TAG.findall(source))
+            body = _TAG.sub("", source).strip()
             if "\\\\" in _ENVIRONMENT.sub("", body):
                 body = rf"\begin{{aligned}}{body}\end{{aligned}}"
             if self.app.builder.format == "latex":
@@ -31,6 +32,9 @@ class SetFormulas(SphinxPostTransform):
                 text = rf"\begin{{equation*}}\fitformula{{{body}}}{tag}\end{{equation*}}"
             else:
                 text = rf"\[{body}{tag}\]"
+                node["ids"] += [
+                    f"paper-equation-{number}" for number in re.findall(r"\{(\d+)\}", tag)
+                ]
             node["nowrap"] = True
             node[:] = [nodes.Text(text)]
 

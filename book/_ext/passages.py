@@ -1,8 +1,8 @@
 r"""A Sphinx extension that lists the book's passages, for ``_static/searchtools.js`` to search.
 
 Sphinx's own search knows only which page has a word. It ignores numbers, so it cannot find
-"Table 5", and its snippets show TeX and folded code. It would fail both tests of the search in
-``tests/site/test_in_chromium.py``.
+"Table 5" or "equation 9", and it fails ``test_search_leads_to_the_explanation_first``. That test
+reads the book from disk, where a search that fetches its index, as Pagefind does, cannot work.
 """
 
 import json
@@ -11,6 +11,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,12 @@ def readable(tex: str) -> str:
 
 
 def passages(page: Any) -> Iterator[dict[str, Any]]:
-    """Yield a page's sections, numbered tables and figures, and entries of the glossary and API."""
+    """Yield a page's sections, what it numbers, and the entries of the glossary and the API."""
+    for formula in page.select("div.math[id^=paper-equation-]"):  # found by the words before it
+        lead = formula.find_previous("p")
+        mark = page.new_tag("figure", id=formula["id"])
+        mark.append(copy(lead))
+        formula.replace_with(mark)
     for tag in page.select(_UNSEEN):
         tag.extract()
     for tag in page.select("span.math"):
@@ -67,6 +73,9 @@ def passages(page: Any) -> Iterator[dict[str, Any]]:
         }
 
     found = []
+    for formula in page.select("figure[id^=paper-equation-]"):
+        title = f"Equation {formula['id'].rpartition('-')[2]}"
+        found.append(passage("caption", formula["id"], title, formula))
     for caption in page.select("figcaption"):
         name = re.match(r"(Table|Figure) [\w.-]*\d", caption.text)
         if name:

@@ -137,7 +137,11 @@ def read_table(table: Tag) -> tuple[pandas.DataFrame, str, int]:
     """Return a table that `show_table` wrote, as `panels` takes it."""
     head, body = (
         [
-            [cell for cell in row.select("th, td") for _ in range(int(str(cell.get("colspan", 1))))]
+            [
+                cell
+                for cell in row.select("th, td")
+                for _ in range(int(str(cell.get("colspan", "1"))))
+            ]
             for row in table.select(f"{part} tr")
         ]
         for part in ("thead", "tbody")

@@ -24,6 +24,22 @@ document.addEventListener("DOMContentLoaded", () => {
     table.style.cssText = `--fit: ${onScreen}; --fit-paper: ${Math.min(1, PAPER / needed)}`;
   }
 
+  /** Keep a table's labels in view: the last of them, and any before it while there is room. */
+  function pin(box) {
+    const labels = [...box.querySelectorAll("thead .label")].filter((cell) => cell.textContent !== "Method by");
+    const width = () => labels.reduce((sum, cell) => sum + cell.offsetWidth, 0);
+    while (labels.length > 1 && width() > 0.6 * box.clientWidth) labels.shift();
+    for (const cell of box.querySelectorAll(".pinned")) cell.classList.remove("pinned");
+    let left = 0;
+    for (const label of labels) {
+      for (const cell of box.querySelectorAll(`.label:nth-child(${label.cellIndex + 1})`)) {
+        cell.classList.add("pinned");
+        cell.style.left = `${left}px`;
+      }
+      left += label.offsetWidth;
+    }
+  }
+
   /** Say below a box which way it scrolls, if it does. */
   function cue(box) {
     const hidden = box.scrollWidth - box.clientWidth;
@@ -39,9 +55,26 @@ document.addEventListener("DOMContentLoaded", () => {
     note.dataset.text = `${left ? "← " : ""}scroll for more${right ? " →" : ""}`;
   }
 
+  // A line may break on either side of a formula, so the punctuation that touches it moves inside.
+  for (const formula of all("span.math")) {
+    const { previousSibling: before, nextSibling: after } = formula;
+    const opening = before?.data?.match(/[([“‘]+$/);
+    const closing = after?.data?.match(/^[.,;:!?)\]”’]+/);
+    if (opening) formula.prepend(before.splitText(opening.index));
+    if (closing) {
+      after.splitText(closing[0].length);
+      formula.append(after);
+    }
+  }
+
+  // On a phone the contents open in a drawer, which would stay over the section chosen.
+  for (const drawer of document.querySelectorAll("dialog[id$=sidebar-modal]")) {
+    drawer.addEventListener("click", (event) => event.target.closest("a[href]") && drawer.close());
+  }
+
   // A box changes size when the window does, and when it is unfolded or its formula is typeset.
   const sizes = new ResizeObserver((changes) => requestAnimationFrame(() => {
-    for (const { target } of changes) { fit(target); cue(target); }
+    for (const { target } of changes) { fit(target); pin(target); cue(target); }
   }));
   function watch() {
     for (const formula of all("span.math")) {
@@ -85,7 +118,10 @@ document.addEventListener("DOMContentLoaded", () => {
     picture.tabIndex = 0;
     picture.classList.add("clo-enlarges");
     picture.setAttribute("title", "Click to enlarge");
-    picture.onclick = () => enlarge(picture);
+    const note = Object.assign(document.createElement("span"), { className: "clo-cue clo-tap" });
+    note.dataset.text = "tap to enlarge ⤢";
+    picture.after(note);
+    picture.onclick = note.onclick = () => enlarge(picture);
     picture.onkeydown = (event) => {
       if (event.key !== "Enter") return;
       event.preventDefault(); // or the same key would press the button that closes it

@@ -19,7 +19,8 @@ document.addEventListener("DOMContentLoaded", () => {
   }
   const words = (text) => text.match(WORD) ?? [];
   const stemmed = (text) => ` ${words(text).map(stem).join(" ")} `;
-  const asked = query.replace(/^(what|how|why) (is|are|do|does) (an? |the )?(?=\w)/i, "");
+  const asked = query.replace(/^(what|how|why) (is|are|do|does) (an? |the )?(?=\w)/i, "")
+    .replace(/^eq(?:n|uation)?\.? ?\(?(\d+)\)?$/i, "equation $1");
   const phrase = stemmed(asked);
   const telling = words(asked).filter((word) => !stopwords.includes(word.toLowerCase()));
   const wanted = (telling.length ? telling : words(asked)).map(stem);

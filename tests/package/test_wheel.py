@@ -1,4 +1,4 @@
-"""The wheel, installed outside the checkout, selects loans and runs a chapter.
+"""Installed outside the checkout, from a wheel or a git URL, clolib selects and runs a chapter.
 
 The new environment borrows the dependencies of this one, since CBC alone is 640 MB. It cannot see
 the checkout.
@@ -18,8 +18,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
     home = tmp_path_factory.mktemp("elsewhere")
     env = {
         key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "CLOLIB"))
@@ -31,14 +31,25 @@ def installed(tmp_path_factory):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, ROOT)
     venv.create(home / "env", symlinks=True)
-    python = home / "env" / "bin" / "python"
-    run(
-        sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", *home.glob("*.whl")
-    )
     (site,) = home.glob("env/lib/python*/site-packages")
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    if request.param == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, ROOT)
+        (source,) = home.glob("*.whl")
+    else:
+        source = f"clolib @ git+{ROOT.as_uri()}"  # as it was last committed
+    run(
+        "python",
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+        "-I",
+        source,
+    )
     assert run("python", "-c", "import clolib; print(clolib.__file__)").startswith(str(site))
     return home, run
 

@@ -31,14 +31,7 @@ def download(site, chapter):
 
 
 def prose(notebook):
-    """Return a notebook's Markdown, typed and computed."""
-    parts = []
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            parts.append(cell.source)
-        elif "prose" in cell.metadata.get("tags", ()):
-            parts.append(cell.outputs[0].data["text/markdown"])
-    return "\n\n".join(parts)
+    return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
 
 
 def test_every_link_within_the_book_leads_somewhere(site, chapter):
@@ -82,6 +75,7 @@ def test_there_are_25_exercises_each_with_a_folded_solution(site):
 def test_the_papers_tables_and_figures_are_all_there(site):
     labels = set().union(*(anchors(path) for path in (site / "book").glob("*.html")))
     wanted = {f"paper-table-{n}" for n in range(1, 13)} | {f"paper-figure-{n}" for n in range(1, 6)}
+    wanted |= {f"paper-equation-{n}" for n in range(1, 33)}
     assert wanted - labels == set()
 
 
@@ -94,7 +88,15 @@ def test_a_chapters_notebook_is_plain_markdown_with_the_pages_numbers(site, chap
     nbformat.validate(notebook)
     text = prose(notebook)
     assert not MYST.search(text)
-    position, text = 0, BeautifulSoup(text.replace("<", "&lt;"), "html.parser").text
+    assert "%pip install" in text
+    for title in page.select("div.exercise > .admonition-title > .caption-number"):
+        assert f"**{title.text.strip()} (" in text
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags", ())
+        if cell.cell_type == "code" and "solution" not in tags:
+            assert not re.search(r"(?m)^ *assert ", cell.source), "A check needs the tag book-only."
+    position = 0
+    text = re.sub(r"\\(\W|_)", r"\1", text)
     straight = str.maketrans("\u2019\u201c\u201d", '\'""')  # Sphinx curls the page's quotes
     for value in page.select("span.output.text_plain"):
         position = text.translate(straight).index(value.text.translate(straight), position)
@@ -103,14 +105,19 @@ def test_a_chapters_notebook_is_plain_markdown_with_the_pages_numbers(site, chap
 @pytest.mark.parametrize("name", ["03-variables", "c-prepayment"])
 def test_a_downloaded_notebook_runs_in_an_empty_folder(site, name, tmp_path):
     notebook = download(site, name)
-    stored = prose(notebook)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = []
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    assert prose(notebook) == stored
     assert "clo-slider" in nbformat.writes(notebook)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_download_with_parameters_says_whose_run_its_discussion_is_about(site):
+    cells = download(site, "06-results").cells
+    (opening,) = (cell.source for cell in cells if "Which method chooses" in cell.source)
+    assert opening.startswith("*For the book's own parameters:*")
+    assert not any(cell.source.startswith("if not given.changes:") for cell in cells)
 
 
 def test_mathjax_comes_with_its_licence(site):

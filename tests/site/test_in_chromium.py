@@ -25,6 +25,20 @@ CUT_OFF = """() => {
         .filter(e => e.getBoundingClientRect().right > innerWidth + 1 && !scrolls(e.parentElement))
         .map(e => e.textContent.slice(0, 60));
 }"""
+BROKEN_WORDS = """() => [...document.querySelectorAll('article td a')].flatMap(link => {
+    const texts = document.createTreeWalker(link, NodeFilter.SHOW_TEXT);
+    const text = texts.nextNode();
+    return [...text.data.matchAll(/[A-Za-z]+/g)].filter(word => {
+        const range = new Range();
+        range.setStart(text, word.index);
+        range.setEnd(text, word.index + word[0].length);
+        return range.getClientRects().length > 1;
+    }).map(String);
+})"""
+STRAY_PUNCTUATION = """() => [...document.querySelectorAll('article span.math')]
+    .filter(e => /^[.,;:)]/.test(e.nextSibling?.data ?? '')
+        || getComputedStyle(e).whiteSpace !== 'nowrap')
+    .map(e => e.parentElement.textContent)"""
 SCROLLING = """selector => [...document.querySelectorAll(`article :is(${selector})`)]
     .filter(e => e.scrollWidth > e.clientWidth + 1)"""
 BOXES = "div.math, .clo-scroll, .pst-scrollable-table-container, pre"
@@ -33,6 +47,8 @@ ALL_CUED = f"""selector => ({SCROLLING})(selector).every(e => e.nextElementSibli
 TABLES_FIT = """() => [...document.querySelectorAll('article table')].every(table =>
     table.getBoundingClientRect().right
         <= Math.min(innerWidth, table.parentElement.getBoundingClientRect().right) + 1)"""
+ON_TOP = """cell => { const { left, right, top } = cell.getBoundingClientRect();
+    return [left + 2, right - 2].every(x => document.elementFromPoint(x, top + 5) === cell) }"""
 PAPER = 700  # px, A4 less margins of 12 mm
 
 
@@ -44,6 +60,8 @@ def test_page_renders_on_a_phone_a_desktop_and_paper(visit, chapter):
     assert page.evaluate(BROKEN_IMAGES) == []
     assert page.evaluate(SIDEWAYS) == 0
     assert page.evaluate(CUT_OFF) == []
+    assert page.evaluate(BROKEN_WORDS) == []
+    assert page.evaluate(STRAY_PUNCTUATION) == []
     page.wait_for_function(ALL_CUED, arg=BOXES)
     page.set_viewport_size({"width": 1280, "height": 740})
     page.wait_for_function(TABLES_FIT)
@@ -66,18 +84,29 @@ def test_at_most_one_formula_in_ten_overflows_a_phone(visit, site):
 def test_a_table_keeps_its_labels_and_its_objective_in_view(visit):
     box = visit("book/06-results.html").locator("#paper-table-5 .clo-scroll")
     box.scroll_into_view_if_needed()
-    on_top = """cell => { const { left, right, top } = cell.getBoundingClientRect();
-        return [left + 2, right - 2].every(x => document.elementFromPoint(x, top + 5) === cell) }"""
     heading = box.locator("th").get_by_text
     assert box.evaluate("box => box.scrollWidth > box.clientWidth")
-    assert heading("F", exact=True).evaluate(on_top)
+    assert heading("F", exact=True).evaluate(ON_TOP)
     box.evaluate("box => { box.scrollLeft = box.scrollWidth }")
-    assert heading("Method", exact=True).evaluate(on_top)
+    assert heading("Method", exact=True).evaluate(ON_TOP)
+
+
+def test_a_scrolled_table_keeps_the_size_of_the_pool_in_view(visit):
+    page = visit("book/replication.html")
+    headings = page.locator(".clo-scroll thead").get_by_text("Loans", exact=True)
+    assert headings.count()
+    for heading in headings.all():
+        heading.evaluate(
+            """cell => { cell.scrollIntoView({block: 'center', behavior: 'instant'});
+            cell.closest('.clo-scroll').scrollLeft = 9999 }"""
+        )
+        assert heading.evaluate(ON_TOP)
 
 
 def test_a_figure_opens_larger_and_closes(visit):
     page = visit("book/index.html")
     picture = page.locator(".clo-figure img").first
+    expect(page.locator(".clo-figure .clo-tap").first).to_be_visible()
     picture.click()
     large = page.locator("dialog.clo-large img")
     assert large.bounding_box()["width"] > 2 * picture.bounding_box()["width"]
@@ -91,6 +120,10 @@ def test_a_figure_opens_larger_and_closes(visit):
         ("SEC-IRBA", "a-basel.html"),
         ("Table 5", "06-results.html#paper-table-5"),
         ("figure 2", "06-results.html#paper-figure-2"),
+        ("equation 9", "03-variables.html#paper-equation-9"),
+        ("eq. (9)", "03-variables.html#paper-equation-9"),
+        ("lesson plan", "teaching.html"),
+        ("glossary", "notation.html"),
         ("tranche", "02-securitization.html"),
         ("What is capital?", "03-variables.html"),
         ("Program 4", "04-"),
@@ -153,6 +186,14 @@ def test_the_menu_opens_on_a_phone(visit):
     page.locator(".bd-header-article button.primary-toggle").click()
     page.locator(".bd-sidenav a:visible", has_text="Securitisation").click(timeout=20_000)
     expect(page).to_have_url(re.compile("02-securitization"), timeout=60_000)
+
+
+def test_the_contents_close_once_a_section_is_chosen(visit):
+    page = visit("book/03-variables.html")
+    page.locator(".bd-header-article button.secondary-toggle").click()
+    page.locator(".bd-toc-nav a:visible", has_text="Exercises").click(timeout=20_000)
+    expect(page.locator("dialog[open]")).to_have_count(0)
+    expect(page.locator("#exercises > h2")).to_be_in_viewport()
 
 
 def test_the_checks_see_a_spoilt_page(visit):
