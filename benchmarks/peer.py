@@ -46,7 +46,7 @@ def milp(problem: Problem, best: Flags) -> tuple[Any, Any]:
         highs.addConstr(amount(*rows.row(row)) + float(rows.total[row]) * total >= least)
     for check in rows.checks:
         if isinstance(check, TopCap | RankCaps | LeastCount):
-            codes = check.grouping.codes
+            codes = check.codes
             groups = [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
         if isinstance(check, TopCap):  # k t + Σ (size - t)⁺ is the sum of the k largest
             last, over = highs.addVariable(), highs.addVariables(len(groups))
@@ -54,9 +54,9 @@ def milp(problem: Problem, best: Flags) -> tuple[Any, Any]:
                 highs.addConstr(amount(loans) <= last + over[k])
             highs.addConstr(check.top * last + highs.qsum(over) <= check.bound * total)
         if isinstance(check, RankCaps):  # at most j groups pass the cap of rank j
-            for j, cap in enumerate([*check.largest[1:], check.bound], start=1):
+            for j, cap in enumerate([*check.terms.largest[1:], check.bound], start=1):
                 passes = highs.addBinaries(len(groups))
-                room = (check.largest[0] - cap) * len(pool) * rows.ceiling
+                room = (check.terms.largest[0] - cap) * len(pool) * rows.ceiling
                 for k, loans in enumerate(groups):
                     highs.addConstr(amount(loans) <= cap * total + room * passes[k])
                 highs.addConstr(highs.qsum(passes) <= j)

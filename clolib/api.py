@@ -10,7 +10,7 @@ import numpy as np
 
 from clolib.base import signals
 from clolib.base.arrays import Flags
-from clolib.base.errors import Infeasible, brief, wrong_type
+from clolib.base.errors import Infeasible, brief
 from clolib.files.deal_file import DealSource, read_deal
 from clolib.files.held import Holding, held_ids, holding
 from clolib.files.idle import idle_limits, percentages
@@ -18,17 +18,28 @@ from clolib.files.selection import read_selection
 from clolib.files.tape import Tape, TapeSource, read_tape
 from clolib.loss import FinitePool
 from clolib.methods import Result, solve
-from clolib.outcome import Outcome, economics, regulation
+from clolib.outcome import Outcome, economics
 from clolib.outcome.cautions import assumption, cautions
 from clolib.outcome.compliance import before_and_after, limit_tests
+from clolib.outcome.regulation import checks, weighted_assets
 from clolib.outcome.robustness import input_notes
 from clolib.problem import Evaluation, Problem
 from clolib.problem.simulation import simulate
 from clolib.settings import DEFAULTS, Settings
 
 #: The keys of a summary that only a search can fill.
-_SEARCHED = ["method", "status", "seconds", "evaluations", "before_projection"]
-_SEARCHED += ["lower_bound", "gap", "notes", "settings"]
+_SEARCHED = (
+    "method",
+    "status",
+    "seconds",
+    "evaluations",
+    "before_projection",
+    "lower_bound",
+    "gap",
+    "notes",
+    "settings",
+    "top_up",
+)
 
 
 def select(
@@ -79,22 +90,19 @@ def select(
     >>> outcome.status, outcome.feasible, round(outcome.notional_share, 2)
     ('optimal', True, 0.6)
     """
-    if not (isinstance(method, str) or callable(method)):
-        raise wrong_type(method, "A method is a name or a function")
     held = held.to_frame() if isinstance(held, Outcome) else held
     read, problem, kept = _prepare(tape, deal, finite, held, objective, conventions)
-    more = {"settings": Settings(**settings).model_dump()}
     try:
         result = solve(problem, method, progress=progress, **settings)
     except Infeasible as error:
         raise Infeasible("\n".join([str(error), *percentages(read, problem.deal)])) from None
     with suppress(KeyboardInterrupt), signals.deferred():  # the search is over: keep its result
-        problem = problem.sized_for(result.selected)
+        more = {"settings": Settings(**settings).model_dump()}
         notes = list(map(brief, result.notes))
-        if kept is not None:
+        if kept:
             more["top_up"] = _top_up(problem, result.selected, kept)
             notes += kept.notes
-        outcome = _outcome(read, problem, result.selected, result, more, notes, (deal, held))
+        outcome = _outcome(read, problem, result.selected, result, more, notes, deal, held)
     return outcome
 
 
@@ -131,22 +139,25 @@ def evaluate(
     """
     read, problem, _ = _prepare(tape, deal, finite, None, objective, conventions)
     selection = selection.to_frame() if isinstance(selection, Outcome) else selection
-    everything = np.ones(len(read.pool), dtype=bool)
-    selected = everything if selection is None else read_selection(selection, read)
-    problem = problem.sized_for(selected)
-    loss = None
-    more: dict[str, Any] = {}
-    notes = []
+    selected = np.ones(len(read.pool), dtype=bool)
+    if selection is not None:
+        selected = read_selection(selection, read)
+    loss, more, notes = None, {}, []
     if simulations is not None:
-        options: dict[str, Any] = {"draws": simulations, "seed": Settings(seed=seed).seed}
-        options["loan_by_loan"] = problem.loss.large_pool is not None
-        drawn = simulate(read.pool, problem.deal, problem.shares(selected), **options)
+        drawn = simulate(
+            read.pool,
+            problem.sized_for(selected).deal,
+            problem.shares(selected),
+            draws=simulations,
+            seed=Settings(seed=seed).seed,
+            loan_by_loan=problem.finite,
+        )
         loss = drawn.tranche_el
         more = {"standard_error": drawn.standard_error, "simulations": int(simulations)}
         if drawn.standard_error >= loss / 10:
             notes.append("Few draws reached the tranche, so its loss is rough. Simulate more.")
     evaluation = problem.evaluate(selected, loss)
-    return _outcome(read, problem, selected, evaluation, more, notes, (deal, selection))
+    return _outcome(read, problem, selected, evaluation, more, notes, deal, selection)
 
 
 def _prepare(
@@ -175,11 +186,12 @@ def _outcome(
     found: Result | Evaluation,
     more: dict[str, Any],
     notes: list[str],
-    sources: tuple[Any, ...],
+    *sources: Any,
 ) -> Outcome:
     """Gather all that is said about a selection. No output may overwrite one of the `sources`."""
     result, evaluation = (found, found.evaluation) if isinstance(found, Result) else (None, found)
-    deal, assumed = problem.deal, assumption(problem)
+    problem = problem.sized_for(selected)
+    deal = problem.deal
     if "simulations" not in more:
         if isinstance(problem.loss, FinitePool):
             shares, sold = problem.shares(selected), problem.structure.sold
@@ -189,23 +201,23 @@ def _outcome(
                 "The sectors are scored on their comparable single factor. To simulate the full "
                 "model, use clolib evaluate --simulations N."
             )
+    assumed = assumption(problem)
     said = [assumed, *read.notes, *idle_limits(read, deal, problem), *notes]
     said += [*cautions(problem, evaluation), *input_notes(problem, selected)]
     warnings = tuple(filter(None, said))
-    ruled = regulation.summary(problem, selected, evaluation)
     summary = {
         "conventions": deal.conventions,
-        "finite": problem.loss.large_pool is not None,
+        "finite": problem.finite,
         "assumed": assumed,
         "objective_name": problem.objective.name,
-        **dict.fromkeys((*_SEARCHED, "top_up")),
+        **dict.fromkeys(_SEARCHED),
         **found.summary(),
         "loans_eligible": len(read.pool),
         "notional": float(read.pool.notional @ selected),
         "attachments": problem.structure.attachments,
         **economics.summary(problem, selected, evaluation),
-        **ruled,
-        "tests": limit_tests(problem, selected) + ruled["tests"],
+        **weighted_assets(problem, selected, evaluation),
+        "tests": [*limit_tests(problem, selected), *checks(problem, selected)],
         **more,
         "read": read.read,
         "left_out": read.left_out().to_dict("records"),
@@ -224,5 +236,5 @@ def _top_up(problem: Problem, selected: Flags, kept: Holding) -> dict[str, Any]:
         "notional_added": float(pool.notional @ added),
         "added": pool.id[added].tolist(),
         "gone": kept.gone,
-        "tests": before_and_after(problem, selected),
+        "tests": before_and_after(problem, kept.held, selected),
     }

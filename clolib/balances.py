@@ -1,6 +1,8 @@
 """What each tranche of a selection is still owed as time passes."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -36,28 +38,19 @@ def tranche_balances(problem: Problem, selection: Numbers, times: Numbers) -> Fl
     """
     schedule, shares = _schedule(problem, selection)
     owed = np.array([schedule.height(time) @ shares for time in np.ravel(times)])
-    ranges = zip(_ranges(problem), problem.structure.tranches, strict=True)
-    return np.array(
-        [(b - a) * np.clip((owed - low) / width, 0, 1) for (low, width), (a, b) in ranges]
-    )
+    return _by_tranche(problem, lambda level: np.maximum(owed - level, 0))
 
 
 def mean_balances(problem: Problem, selection: Numbers, times: Floats) -> Floats:
     """Return the mean of each row of `tranche_balances` between one time and the next."""
     schedule, shares = _schedule(problem, selection)
-    areas = np.array([schedule.years_until(time) @ shares for time in times])
+    area = cache(lambda time: schedule.years_until(time) @ shares)
 
     def above(level: float) -> Floats:
-        """Return the area between the pool's balance and a `level` below it, up to each time."""
-        if not 0 < level < 1:
-            return areas * (level < 1)
-        end = schedule.repayment_time(shares, level)
-        last = schedule.years_until(end) @ shares - level * end
-        return np.where(times < end, areas - level * times, last)
+        ends = np.minimum(times, schedule.repayment_time(shares, level))
+        return np.array([area(end) - level * end for end in ends])
 
-    ranges = zip(_ranges(problem), problem.structure.tranches, strict=True)
-    own = [(above(low) - above(low + width)) * (b - a) / width for (low, width), (a, b) in ranges]
-    return np.maximum(np.diff(own), 0) / np.diff(times)
+    return np.maximum(np.diff(_by_tranche(problem, above)), 0) / np.diff(times)
 
 
 def released_over_time(problem: Problem, selected: Flags, times: Floats) -> Floats:
@@ -67,14 +60,14 @@ def released_over_time(problem: Problem, selected: Flags, times: Floats) -> Floa
     are left have the capital of their shorter maturities.
     """
     pool, structure = problem.pool, problem.structure
-    loans, shares = np.flatnonzero(selected), problem.shares(selected)[selected]
-    if len(loans) > _SAMPLE:  # evenly by notional, in order of maturity and then of capital
-        order = np.lexsort((problem.capital[loans], np.round(4 * pool.maturity[loans])))
+    shares = problem.shares(selected)
+    if np.count_nonzero(shares) > _SAMPLE:  # evenly by notional, in order of maturity and capital
+        order = np.lexsort((problem.capital, np.round(4 * pool.maturity)))
         picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_SAMPLE) + 0.5) / _SAMPLE)
-        loans, counts = np.unique(loans[order[picks]], return_counts=True)
-        shares = counts / _SAMPLE
-    sample = pool.take(loans)
-    schedule, sold = problem.deal.schedule(sample), structure.tranches.index(structure.sold)
+        shares = np.bincount(order[picks], minlength=len(pool)) / _SAMPLE
+    sample, shares = pool.take(shares > 0), shares[shares > 0]
+    schedule = problem.deal.schedule(sample)
+    sold = structure.tranches.index(structure.sold)
     released = np.zeros(len(times))
     for k, owed in enumerate(tranche_balances(problem, selected, times).T):
         left = shares * schedule.height(times[k])
@@ -91,22 +84,24 @@ def released_over_time(problem: Problem, selected: Flags, times: Floats) -> Floa
 
 def last_payment(problem: Problem, selection: Numbers) -> float:
     """Return the time at which every tranche has been repaid."""
-    shares, structure = problem.shares(selection), problem.structure
-    terms = problem.pool.maturity
-    last = terms @ shares if structure.schedule is None else terms[shares > 0].max()
-    return float(min(last, structure.horizon))
+    return _schedule(problem, selection)[0].ends[1]
 
 
-def _ranges(problem: Problem) -> list[tuple[float, float]]:
-    return [ORDERS[problem.structure.repayment](*pair) for pair in problem.structure.tranches]
+def _by_tranche(problem: Problem, above: Callable[[float], Floats]) -> Floats:
+    """Return each tranche's slice of the pool's balance, from what lies `above` each level."""
+    rows = []
+    for attachment, detachment in problem.structure.tranches:
+        low, width = ORDERS[problem.structure.repayment](attachment, detachment)
+        rows.append((above(low) - above(low + width)) * (detachment - attachment) / width)
+    return np.array(rows)
 
 
 def _schedule(problem: Problem, selection: Numbers) -> tuple[Schedule, Floats]:
     """Return the loans that repay the tranches, and their shares. They may be one average loan."""
-    shares, structure, pool = problem.shares(selection), problem.structure, problem.pool
-    if structure.schedule is not None:
-        loans = np.flatnonzero(shares)
-        return structure.schedule.take(loans), shares[loans]
-    wam, wac = (np.clip([v @ shares], v.min(), v.max()) for v in (pool.maturity, pool.rate))
-    one = Pool(np.ones(1), np.zeros(1), wam, np.zeros(1), wac)
-    return Schedule.of(one, structure.psa, structure.cpr, structure.horizon), np.ones(1)
+    pool, shares = problem.pool, problem.shares(selection)
+    if problem.structure.schedule is not None:
+        return problem.structure.schedule.take(shares > 0), shares[shares > 0]
+    wam, wac = (np.minimum([v @ shares], v.max()) for v in (pool.maturity, pool.rate))
+    one = np.ones(1)
+    average = Pool(one, one, wam, one, wac, columns={"amortisation": ["annuity"]})
+    return problem.deal.schedule(average), one

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click_option_group import optgroup
 
 import clolib
 from clolib.base import signals
@@ -19,9 +20,22 @@ from clolib.settings import DEFAULTS
 
 _EXIT_STATUS = {InputError: 2, Infeasible: 3, NoSelection: 4, OSError: 2}
 _PATH = click.Path(path_type=Path)
-_FILE: dict[str, Any] = {"type": _PATH, "metavar": "FILE"}
-#: The flags from this one on serve the paper's methods, and the help shows them apart.
-_PAPERS = "--method"
+_TAPE = click.Argument(["tape"], type=_PATH)
+#: What `select` and `evaluate` both take.
+_SHARED = [
+    _TAPE,
+    click.Option(["--deal"], type=_PATH, help="The deal file. clolib draft starts one."),
+    click.Option(["--out"], type=_PATH, help="Write summary.json and selection.csv."),
+    click.Option(["--report"], is_flag=True, help="Also write report.html and selection.xlsx."),
+    click.Option(["--objective"], help="rating (default), capital-cost or senior-size."),
+    click.Option(["--conventions"], help="market (default) or paper."),
+    click.Option(
+        ["--finite/--no-finite"],
+        default=None,
+        help="The real borrowers, as under market, or their large-pool limit.",
+    ),
+    click.Option(["--json", "as_json"], is_flag=True, help="Print the summary as JSON."),
+]
 
 
 class _Commands(click.Group):
@@ -39,39 +53,6 @@ class _Commands(click.Group):
                 ctx.exit(128 + (ctx.obj or [signal.SIGINT])[0])
 
 
-class _Select(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows: list[Any] = [flag.get_help_record(ctx) for flag in self.get_params(ctx)[1:]]
-        first = [row[0].split()[0] for row in rows].index(_PAPERS)
-        with formatter.section("Options"):
-            formatter.write_dl([*rows[:first], rows[-1]])
-        with formatter.section("The paper's methods, for research"):
-            formatter.write_dl(rows[first:-1])
-
-
-def _shared(command: Any) -> Any:
-    for option in (
-        click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
-        click.option(
-            "--finite/--no-finite",
-            default=None,
-            help="The real borrowers, as under market, or their large-pool limit.",
-        ),
-        click.option("--conventions", metavar="NAME", help="market (default) or paper."),
-        click.option(
-            "--objective", metavar="NAME", help="rating (default), capital-cost or senior-size."
-        ),
-        click.option("--report", is_flag=True, help="Also write report.html and selection.xlsx."),
-        click.option(
-            "--out", type=_PATH, metavar="DIR", help="Write summary.json and selection.csv."
-        ),
-        click.option("--deal", **_FILE, help="The deal file. clolib draft starts one."),
-        click.argument("tape", type=_PATH),
-    ):
-        command = option(command)
-    return command
-
-
 @click.group(
     cls=_Commands, context_settings={"show_default": True, "help_option_names": ["-h", "--help"]}
 )
@@ -83,33 +64,31 @@ def main() -> None:
     """
 
 
-@main.command()
-@click.argument("tape", type=_PATH)
+@main.command(params=[_TAPE])
 def draft(tape: Path) -> None:
     """Print a deal file to start from, with a proposal for how to read TAPE."""
     click.echo(clolib.draft(tape).encode(), nl=False)  # TOML is UTF-8 under any locale
 
 
-@main.command(cls=_Select)
-@_shared
-@click.option("--held", **_FILE, help="A selection already in the deal, to be topped up.")
+@main.command(params=[*_SHARED])
+@click.option("--held", type=_PATH, help="A selection already in the deal, to be topped up.")
 @click.option(
     "--time-limit", default=DEFAULTS.time_limit, metavar="SECONDS", help="For the search."
 )
 @click.option("--gap", default=DEFAULTS.gap, help="Stop once this close to the best is proved.")
-@click.option(
-    _PAPERS,
+@optgroup.group("The paper's methods, for research")
+@optgroup.option(
+    "--method",
     default="certified",
-    metavar="NAME",
     help="certified, program1 to program4, scenario-lp, or heuristic-el, -maturity, -capital, "
     "-rate, -tail or -ratio.",
 )
-@click.option("--seed", default=DEFAULTS.seed, help="Seed of the random numbers.")
-@click.option("--clusters", type=int, metavar="Q", help="Clusters of Programs 2 and 4.")
-@click.option(
+@optgroup.option("--seed", default=DEFAULTS.seed, help="Seed of the random numbers.")
+@optgroup.option("--clusters", type=int, metavar="Q", help="Clusters of Programs 2 and 4.")
+@optgroup.option(
     "--nodes", default=DEFAULTS.nodes, metavar="P", help="Quadrature nodes of Programs 3 and 4."
 )
-@click.option(
+@optgroup.option(
     "--notional-cap",
     default=str(DEFAULTS.notional_cap),
     metavar="SHARE|none",
@@ -127,9 +106,8 @@ def select(notional_cap: str, **options: Any) -> None:
     _answer(clolib.select, notional_cap=cap, progress=os.isatty(2), **options)
 
 
-@main.command()
-@_shared
-@click.option("--selection", **_FILE, help="A selection.csv. Default: all loans.")
+@main.command(params=[*_SHARED])
+@click.option("--selection", type=_PATH, help="A selection.csv. Default: all loans.")
 @click.option("--simulations", type=int, metavar="N", help="Simulate the full model N times.")
 @click.option("--seed", default=DEFAULTS.seed, help="Seed of the simulation.")
 def evaluate(**options: Any) -> None:
@@ -193,7 +171,7 @@ def _answer(
     metavar="PARAMETER VALUE",
     help="Change one of the chapter's parameters. Repeat it for more.",
 )
-@click.option("--out", type=_PATH, metavar="DIR", help="Folder for the page and its tables.")
+@click.option("--out", type=_PATH, help="Folder for the page and its tables.")
 def run(name: str | None, parameters: tuple[tuple[str, str], ...], out: Path | None) -> None:
     """Run the chapter NAME with your parameters. With no NAME, list the chapters."""
     from clolib import runner

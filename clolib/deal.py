@@ -1,21 +1,20 @@
 """The terms of a deal. The names are those of the deal file."""
 
-from dataclasses import replace
 from itertools import pairwise
 from math import inf, log1p
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from clolib.base.terms import Id, Number, Terms, Whole
+from clolib.base.terms import Count, Flag, Id, Number, Positive, Share, Terms
 from clolib.capital import STS_SHARE
 from clolib.life import RAMP, SEASONING, Repayment
 from clolib.life.schedule import ANNUITY, BULLET, Schedule
 from clolib.life.structure import Structure
-from clolib.limits import Floor, Limit
+from clolib.limits import Limit
 from clolib.limits.parts import Borrowers
 from clolib.limits.required import MustInclude
-from clolib.limits.size import Notional
+from clolib.limits.size import Size
 from clolib.objectives import CapitalCost, Objective, Premium, Rating, SeniorSize
 from clolib.pool import Conventions, Pool
 from clolib.pool.conditions import columns_read
@@ -24,6 +23,8 @@ from clolib.pool.stress import Stress
 from clolib.rows import Constraint
 from clolib.rules import RULES, CapitalRule, RuleName
 
+_STS = Limit(by="borrower", max_share=STS_SHARE)
+_Inside = Annotated[Positive, Field(lt=1)]
 #: The defaults under the market's conventions, where they differ from the paper's.
 MARKET = {
     "life": "loan-by-loan",
@@ -53,7 +54,7 @@ class Loss(Terms):
     dof: Annotated[Number, Field(gt=2)] | None = None
     lgd_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     sectors: str | None = None
-    intra_correlation: Annotated[Number, Field(gt=0, lt=1)] = 0.1521
+    intra_correlation: _Inside = 0.1521
 
     @model_validator(mode="after")
     def _needs_sectors(self) -> Self:
@@ -132,37 +133,51 @@ class Deal(Terms):
 
     conventions: Conventions | None = None
     objective: Literal["rating", "capital-cost", "senior-size"] = "rating"
-    min_share: Annotated[Number, Field(ge=0, le=1)] = 0.75
-    attachments: tuple[Annotated[Number, Field(gt=0, lt=1)], ...] | None = None
-    sold: Annotated[Whole, Field(ge=1)] | None = None
+    min_share: Share = 0.75
+    attachments: tuple[_Inside, ...] | None = None
+    sold: Count | None = None
     exposure: Literal["full", "amortising"] = "full"
     psa: Annotated[Number, Field(ge=0, le=50)] = 1.0
     cpr: Annotated[Number, Field(ge=0, le=0.95)] | None = None
     life: Literal["one-loan", "loan-by-loan"] = "one-loan"
     repayment: Repayment = "junior-first"
-    horizon: Annotated[Number, Field(gt=0, le=100)] | None = None
+    horizon: Annotated[Positive, Field(le=100)] | None = None
     capital: RuleName = "paper"
     retention: Literal["first-loss", "each-loan"] = "first-loss"
     must_include: tuple[Id, ...] = ()
-    rating_a: Annotated[Number, Field(gt=0, le=1e9)] = 300.0
+    rating_a: Annotated[Positive, Field(le=1e9)] = 300.0
     rating_b: Annotated[Number, Field(ge=0, le=1e9)] = 0.5
     spread_alpha: Annotated[Number, Field(ge=0, le=1e9)] = 0.0004
-    spread_beta: Annotated[Number, Field(gt=0, le=1e9)] = 0.5
+    spread_beta: Annotated[Positive, Field(le=1e9)] = 0.5
     loss: Loss = Loss()
     limit: tuple[Limit, ...] = ()
-    min_notional: Annotated[Number, Field(gt=0)] | None = None
-    max_notional: Annotated[Number, Field(gt=0)] | None = None
-    min_rwa_relief: Annotated[Number, Field(gt=0)] | None = None
-    coupon: Annotated[Number, Field(gt=0, le=1)] | None = None
+    min_notional: Positive | None = None
+    max_notional: Positive | None = None
+    min_rwa_relief: Positive | None = None
+    coupon: Annotated[Positive, Field(le=1)] | None = None
     target_el: Annotated[Number, Field(ge=1e-9, lt=1)] | None = None
     stress: tuple[Stress, ...] = ()
     noise: Noise = Noise()
-    worst_case: Annotated[bool, Field(strict=True)] = False
+    worst_case: Flag = False
+
+    @model_validator(mode="after")
+    def _takes_its_defaults(self) -> Self:
+        """Give the keys that are unset the defaults that the others imply.
+
+        They stay unset, so that a copy with other terms takes other defaults.
+        """
+        implied: dict[str, object] = {}
+        if self.conventions == "market":
+            implied |= MARKET
+        if self.min_rwa_relief:
+            implied["objective"] = "capital-cost"
+        if self.min_notional or self.min_rwa_relief:
+            implied["min_share"] = 0.0
+        vars(self).update(implied | {key: getattr(self, key) for key in self.model_fields_set})
+        return self
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.min_rwa_relief and "objective" not in self.model_fields_set:
-            vars(self)["objective"] = "capital-cost"
         if self.min_rwa_relief and self.objective != "capital-cost":
             raise ValueError("`min_rwa_relief` minimises the yearly premium. Drop `objective`.")
         if any(low >= high for low, high in self.tranches):
@@ -185,26 +200,13 @@ class Deal(Terms):
             )
         if self.objective == "senior-size" and self.tranche_sold[1] < 1:
             raise ValueError(f"senior-size sells the senior, but sold is {self.sold}. Drop `sold`.")
-        return self
-
-    @model_validator(mode="after")
-    def _has_a_size(self) -> Self:
-        sized = self.min_notional or self.min_rwa_relief
-        if not sized and self.min_share == 0:
+        if not (self.min_share or self.min_notional or self.min_rwa_relief):
             raise ValueError("min_share should be greater than 0, unless `min_notional` is given.")
         if (self.min_notional or 0) > (self.max_notional or inf):
             raise ValueError(
                 f"min_notional is {self.min_notional:,.15g}, which is above max_notional, "
                 f"{self.max_notional:,.15g}."
             )
-        if sized and "min_share" not in self.model_fields_set:
-            vars(self)["min_share"] = 0.0  # still unset, so a copy without `min_notional` has 0.75
-        return self
-
-    @model_validator(mode="after")
-    def _takes_its_defaults(self) -> Self:
-        if self.conventions == "market":  # they stay unset, so a copy may have other conventions
-            vars(self).update({k: v for k, v in MARKET.items() if k not in self.model_fields_set})
         return self
 
     def under(self, conventions: Conventions) -> Self:
@@ -251,15 +253,8 @@ class Deal(Terms):
         """Return the tranches and how they are repaid, as a part of a problem."""
         psa, cpr = self.prepayment
         schedule = self.schedule(pool) if self.life == "loan-by-loan" else None
-        return Structure(
-            self.tranches,
-            self.tranche_sold,
-            psa,
-            self.repayment,
-            cpr,
-            self.horizon or inf,
-            schedule,
-        )
+        end = self.horizon or inf
+        return Structure(self.tranches, self.tranche_sold, psa, self.repayment, cpr, end, schedule)
 
     @property
     def protected(self) -> float:
@@ -269,32 +264,31 @@ class Deal(Terms):
     def rule(self) -> CapitalRule:
         """Return the capital rule that the deal names, as it applies to this deal."""
         rule = RULES[self.capital]
-        if not rule.approach:
-            return rule
         senior_sold, horizon = self.tranche_sold[1] == 1, self.horizon or inf
-        return replace(rule, schedule=self.schedule, horizon=horizon, senior_sold=senior_sold)
+        return rule.varied(schedule=self.schedule, horizon=horizon, senior_sold=senior_sold)
 
     def floors(self) -> list[Constraint]:
         """Return the floor on the notional: as a share, in money, or both."""
-        floors: list[Constraint] = [Floor(self.min_share)] if self.min_share else []
-        if self.min_notional:
-            floors.append(Notional(self.min_notional, sign=1))
-        return floors
+        stated = ((self.min_share, True), (self.min_notional, False))
+        return [Size(least, 1, share) for least, share in stated if least]
 
     def constraints(self) -> list[Constraint]:
         """Return the ceiling, each bound of each limit, STS's own cap, and `must_include`."""
-        stated: list[Constraint] = [Notional(self.max_notional)] if self.max_notional else []
-        stated += [constraint for limit in self.limit for constraint in limit.constraints()]
+        stated = [constraint for limit in self.limit for constraint in limit.constraints()]
+        if self.max_notional:
+            stated.insert(0, Size(self.max_notional, share=False))
         if self.capital.endswith("-stc"):
-            stated.append(Borrowers(STS_SHARE, by="borrower", name="STS"))
+            stated.append(Borrowers(STS_SHARE, name="STS", terms=_STS))
         if self.must_include:
             stated.append(MustInclude(self.must_include))
         return stated
 
     def columns(self, kind: type = object) -> list[str]:
         """Return the columns that the deal's terms read: all, or those of `str` or `float`."""
-        parts = [constraint.columns for constraint in self.constraints()]
-        parts += [columns_read(stress.where or {}) for stress in self.stress] + [self.noise.columns]
+        parts = [limit.columns for limit in self.limit]
+        parts += [columns_read(stress.where) for stress in self.stress]
+        if self.noise.shared_by:
+            parts.append({self.noise.shared_by: str})
         return [name for part in parts for name, read in part.items() if issubclass(read, kind)]
 
     def goal(self) -> Objective:

@@ -12,14 +12,15 @@ from scipy.sparse.csgraph import connected_components
 
 from clolib.base.arrays import Flags, Floats, Indices, Numbers
 from clolib.base.errors import InputError
+from clolib.base.part import Part
 from clolib.pool import Pool
 
 #: A row that is short by no more than this holds. It forgives round-off and nothing else.
 TOLERANCE = 1e-11
 
 
-#: The figures that the model can compute for each loan, by name.
-LoanFigures: TypeAlias = Mapping[str, Callable[[], Floats]]
+#: Gives a figure that the model computes for each loan, by its name.
+LoanFigures: TypeAlias = Callable[[str], Floats]
 
 
 class Headroom(NamedTuple):
@@ -34,7 +35,7 @@ class Headroom(NamedTuple):
     share: bool = True
 
 
-class Constraint(ABC):
+class Constraint(Part, ABC):
     """One bound that a selection must meet. A kind of limit is one subclass of this.
 
     A subclass must write `rows`, and ``__str__``, which gives the constraint in words, such as
@@ -48,10 +49,13 @@ class Constraint(ABC):
     quotas
         Whether each row asks for at least so much of a group of loans. The heuristics then fill
         those groups first.
+    columns
+        The columns that it reads: as `str` for groups, and as `float` for numbers.
     """
 
     caps = False
     quotas = False
+    columns: Mapping[str, type] = {}
 
     @abstractmethod
     def rows(self, pool: Pool) -> "Rows":
@@ -64,11 +68,6 @@ class Constraint(ABC):
     def eased(self, pool: Pool, held: Flags) -> Self:
         """Return the constraint for a top-up: if `held` breaks it, it must only get no worse."""
         return self
-
-    @property
-    def columns(self) -> Mapping[str, type]:
-        """The columns that the constraint reads: `str` for groups and `float` for numbers."""
-        return {}
 
     def headroom(self, pool: Pool, selected: Flags) -> Headroom:
         """Return a selection's figure beside its bound. By default that is the least slack."""
@@ -166,9 +165,9 @@ class Rows:
         """
         if type(owner).__str__ is object.__str__:
             raise InputError(f"{type(owner).__name__} needs `__str__`, to give the limit in words.")
-        matrix = sparse.csr_array(
-            matrix if sparse.issparse(matrix) else np.atleast_2d(matrix), dtype=float
-        )
+        if not sparse.issparse(matrix):
+            matrix = np.atleast_2d(matrix)
+        matrix = sparse.csr_array(matrix, dtype=float)
         count = matrix.shape[0]
         names = list(names) or [str(owner)] * count
         sizes = {np.size(total), np.size(least)} - {1} | {len(names)}

@@ -7,8 +7,8 @@ what is here, and gives the sources.
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from dataclasses import replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from clolib import capital
 from clolib.base.arrays import Floats, Numbers
 from clolib.base.bounds import CONCENTRATION, LONGEST, Corners, NoBound, Plane, cover, stands_by
 from clolib.base.errors import InputError
+from clolib.base.part import Part
 from clolib.life.schedule import LINEAR, Schedule
 from clolib.life.structure import Structure
 from clolib.pool import Pool
@@ -29,7 +30,7 @@ _CELLS, _SIDES = 1024, 48
 _MARGIN = 1e-14
 
 
-class CapitalRule(ABC):
+class CapitalRule(Part, ABC):
     """A way to charge capital. A subclass writes `loan_capital` and `tranche_capital`.
 
     Attributes
@@ -75,7 +76,7 @@ class CapitalRule(ABC):
 
     def uncapped(self) -> Self:
         """Return the rule without its `least_release`."""
-        return self
+        return self.varied(least_release=-np.inf)
 
     def released(self, pool_capital: Numbers, structure: Structure) -> Numbers:
         """Return the capital that the sale frees, per unit of the pool: ΔK of eq. 11."""
@@ -155,7 +156,6 @@ class PaperCapital(CapitalRule):
         return structure.sold[0] if stands_by(self, "threshold", "tranche_capital") else 0.0
 
 
-@dataclass(frozen=True, eq=False)
 class Regulation(PaperCapital):
     """What SEC-SA and SEC-IRBA share: the floors, the caps, and protection that ends early.
 
@@ -174,15 +174,14 @@ class Regulation(PaperCapital):
         The time that has passed, and one selection's `averages` and the figures in `depends_on`.
     """
 
-    stc: bool = False
+    stc = False
     schedule: Callable[[Pool], Schedule] = Schedule.of
-    horizon: float = np.inf
-    senior_sold: bool = True
-    least_release: float = 0.0  # Article 268: the bank holds no more than the loans needed
-    rwa_alone: bool = False
-    years: float = 0.0
-    figures: Mapping[str, Numbers] = field(default_factory=dict)
-
+    horizon = np.inf
+    senior_sold = True
+    least_release = 0.0  # Article 268: the bank holds no more than the loans needed
+    rwa_alone = False
+    years = 0.0
+    figures: Mapping[str, Numbers]
     monotone = True
     threshold = PaperCapital.threshold
 
@@ -202,7 +201,7 @@ class Regulation(PaperCapital):
         """Take the bank's own RWA where the column ``rwa`` gives them, as Article 255 does."""
         full = capital.MOST_WEIGHT * pool.notional
         ours = self.weighted(pool) * full
-        stated = _column(pool, "rwa", ours)
+        stated = pool.optional("rwa", ours)
         pool.require(stated <= np.maximum(ours, full), "rwa", "at most 12.5 times the notional")
         if 20 * stated.sum() < ours.sum():
             raise InputError(
@@ -215,16 +214,11 @@ class Regulation(PaperCapital):
         return self._charge(pool_capital, low, high, self._p(pool_capital, high == 1))
 
     def applied_to(self, pool: Pool, shares: Floats) -> Self:
-        figures: dict[str, Numbers] = {
-            name: shares @ values for name, values in self.averages(pool).items()
-        }
+        figures: dict = {name: shares @ values for name, values in self.averages(pool).items()}
         figures[LONGEST] = pool.maturity[shares > 0].max() - self.years
         if CONCENTRATION in self.depends_on:
             figures[CONCENTRATION] = pool.concentration(shares)
-        return replace(self, figures=figures)
-
-    def uncapped(self) -> Self:
-        return replace(self, least_release=-np.inf)
+        return self.varied(figures=figures)
 
     def released(self, pool_capital: Numbers, structure: Structure) -> Numbers:
         """Charge every tranche, the one sold too (Article 251(2)), for any mismatch."""
@@ -241,7 +235,7 @@ class Regulation(PaperCapital):
         self, years: float, pool: Pool, shares: Floats, structure: Structure
     ) -> float:
         """The bank's own RWA keep their proportion to ours."""
-        later = replace(self, years=years)
+        later = self.varied(years=years)
         expected = self.expected(pool)
         fall = (later.weighted(pool) + _MARGIN) / (self.weighted(pool) + _MARGIN)
         at = shares @ ((self.loan_capital(pool) - expected) * fall + expected)
@@ -276,7 +270,7 @@ class Regulation(PaperCapital):
 
     def _at(self, corners: Corners, side: int) -> Self:
         """Return the rule at a box's corners, with the longest loan at the end on that side."""
-        return replace(self, figures={**corners, LONGEST: corners[LONGEST][int(side > 0)]})
+        return self.varied(figures={**corners, LONGEST: corners[LONGEST][int(side > 0)]})
 
     def _with_mismatch(self, plane: Plane, corners: Corners, side: int) -> Plane:
         """Add m (U - c)⁺ to the charge c. The sum rises with c, so c's plane may stand in for it.
@@ -349,32 +343,33 @@ class IrbaCapital(Regulation):
     def weighted(self, pool: Pool) -> Floats:
         """A stated ``effective_maturity`` falls with time by as much as ours does."""
         ours = self._maturity(pool, 0)
-        maturity = _column(pool, "effective_maturity", ours)
+        maturity = pool.optional("effective_maturity", ours)
         if self.years:
             maturity = maturity - ours + self._maturity(pool, self.years)
-        turnover = _column(pool, "turnover", 50.0)
+        turnover = pool.optional("turnover", 50.0)
         return capital.irb_capital(pool.pd, pool.lgd, maturity, turnover) - self.expected(pool)
 
     def expected(self, pool: Pool) -> Floats:
         return np.maximum(pool.pd, capital.IRB_PD_FLOOR) * pool.lgd
 
     def averages(self, pool: Pool) -> dict[str, Floats]:
+        figures = {"lgd": pool.lgd}
         if self.rwa_alone or self.horizon - self.years < 5:
-            return {"lgd": pool.lgd, EXPECTED: self.expected(pool)}
-        return {"lgd": pool.lgd}
+            figures[EXPECTED] = self.expected(pool)
+        return figures
 
     def further_slope(
         self, structure: Structure, pool: Pool, shares: Floats, at: Numbers
     ) -> Numbers:
         """Return the slope through each further figure, from a small step in it."""
         rule = self.uncapped().applied_to(pool, shares)
-        slopes: dict[str, Numbers] = self.averages(pool)
+        slopes: dict = self.averages(pool)
         if CONCENTRATION in self.depends_on:
             slopes[CONCENTRATION] = 2 * np.bincount(pool.obligors, shares)[pool.obligors]
         now = rule.released(at, structure)
         total = 0.0
         for name, slope in slopes.items():
-            lower = replace(rule, figures={**rule.figures, name: rule.figures[name] - 1e-8})
+            lower = rule.varied(figures={**rule.figures, name: rule.figures[name] - 1e-8})
             total += (now - lower.released(at, structure)) / 1e-8 * slope
         return total
 
@@ -439,22 +434,13 @@ class RetailCapital(IrbaCapital):
         return capital.retail_capital(pool.pd, pool.lgd) - self.expected(pool)
 
 
-def _column(pool: Pool, name: str, otherwise: Numbers) -> Numbers:
-    """Return a column of numbers from 0 up, with `otherwise` where it is blank or absent."""
-    if name not in pool.columns:
-        return otherwise
-    values = pool.numbers(name, blanks=True)
-    pool.require(~(values < 0), name, "a number from 0 up")
-    return np.where(np.isnan(values), otherwise, values)
-
-
 #: The rules that the key ``capital`` of a deal can name. `Deal.rule` fits one to its deal.
 RuleName = Literal["paper", "sec-irba", "sec-irba-stc", "sec-irba-retail", "sec-sa", "sec-sa-stc"]
-RULES: dict[str, Any] = {
+RULES = {
     "paper": PaperCapital(),
     "sec-irba": IrbaCapital(),
-    "sec-irba-stc": IrbaCapital(stc=True),
+    "sec-irba-stc": IrbaCapital().varied(stc=True),
     "sec-irba-retail": RetailCapital(),
     "sec-sa": SaCapital(),
-    "sec-sa-stc": SaCapital(stc=True),
+    "sec-sa-stc": SaCapital().varied(stc=True),
 }

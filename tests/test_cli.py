@@ -159,7 +159,7 @@ def test_no_bar_of_progress_goes_to_a_pipe():
 
 def test_help_shows_the_papers_methods_apart():
     first, rest = clolib("select", "--help").stdout.split("The paper's methods")
-    assert all(flag in first for flag in ("--deal", "--report", "--held", "--gap", "--help"))
+    assert all(flag in first for flag in ("--deal", "--report", "--held", "--gap"))
     assert all(flag in rest and flag not in first for flag in ("--method", "--clusters", "--nodes"))
 
 

@@ -26,5 +26,5 @@ def test_a_law_is_any_ordered_pair(pair):
 
 @pytest.mark.parametrize("pair", [2, [2], [2, 3, 4], {2, 3}, (2, np.inf), (np.nan, 2), ("a", 2)])
 def test_anything_else_is_no_law(pair):
-    with pytest.raises(InputError, match="lgd takes two positive numbers"):
+    with pytest.raises(InputError, match="lgd must be two positive numbers"):
         resolve_laws({"lgd": pair})

@@ -75,7 +75,7 @@ def test_the_lifetime_cost_is_that_of_a_new_deal_on_the_loans_left_each_month(co
         then = Deal(**terms | ({"horizon": end - time} if "horizon" in deal else {}))
         rule = then.rule()
         if "horizon" in deal:  # protection must run for a year when it begins, and not each day
-            rule = replace(rule, horizon=end, years=time)
+            rule = rule.varied(horizon=end, years=time)
             left = replace(left, maturity=left.maturity + time)
         at = left.portion @ rule.loan_capital(left)
         freed += owed.sum() * rule.applied_to(left, left.portion).released(at, then.structure(left))

@@ -18,10 +18,15 @@ def weighted(weights, seed=0):
     return replace(draw_pool(len(weights), seed), columns={"risk_weight": weights})
 
 
-def figures(pool, function=regulation.summary, selected=None, **deal):
+def figures(pool, selected=None, **deal):
     problem = Problem(pool, Deal(**deal))
     selected = np.ones(len(pool), dtype=bool) if selected is None else np.array(selected) > 0
-    return function(problem, selected, problem.evaluate(selected))
+    assets = regulation.weighted_assets(problem, selected, problem.evaluate(selected))
+    return assets | {"tests": list(regulation.checks(problem, selected))}
+
+
+def risk_weights(pool, **deal):
+    return regulation.risk_weights(Problem(pool, Deal(**deal)), np.ones(len(pool)))
 
 
 def outcomes(pool, **deal):
@@ -52,14 +57,14 @@ def test_osfis_worked_examples_of_sec_irba(k, lgd, low, high, weight, within):
 def test_the_worked_examples_of_sec_sa():
     """A third party's values for K_A of 8%, which is an average risk weight of 100%."""
     pool, deal = weighted([1.0] * 3), {"attachments": [0.05, 0.15, 0.2]}
-    plain = figures(pool, regulation.risk_weights, capital="sec-sa", **deal)
+    plain = risk_weights(pool, capital="sec-sa", **deal)
     assert plain[[0, 1, 3]] == pytest.approx([12.5, 9.5814, 0.2789], abs=5e-5)
     assert 12.5 * capital.tranche_capital(0.08, 0.2, 1, p=0.5) == pytest.approx(0.0311, abs=5e-5)
-    stc = figures(pool, regulation.risk_weights, capital="sec-sa-stc", **deal)
+    stc = risk_weights(pool, capital="sec-sa-stc", **deal)
     assert stc[1] == pytest.approx(12.5 * (0.03 + 0.04 * (1 - np.exp(-0.07 / 0.04))) / 0.1)
     assert stc[3] == pytest.approx(0.10)
     for name, senior in ("sec-sa", 0.15), ("sec-sa-stc", 0.10):
-        floors = figures(pool, regulation.risk_weights, capital=name, attachments=[0.6, 0.7])
+        floors = risk_weights(pool, capital=name, attachments=[0.6, 0.7])
         assert floors[1:] == pytest.approx([0.15, senior])
 
 
@@ -108,11 +113,12 @@ def test_risk_weighted_assets_under_sec_sa_by_hand():
 
 def test_expected_loss_is_no_risk_weighted_asset_under_sec_irba():
     pool = Pool([1000], [0.45], [5], [0.02], [0.05])  # an annuity, so M is 2.5
-    assets = figures(pool, regulation.weighted_assets, capital="sec-irba", **MEZZANINE)
-    assert assets.before == pytest.approx(1148.6, abs=0.1)  # Basel's table gives 114.86%
-    assert assets.expected_loss == pytest.approx(9)
+    before = figures(pool, capital="sec-irba", **MEZZANINE)["rwa_before"]
+    assert before == pytest.approx(1148.6, abs=0.1)  # Basel's table gives 114.86%
+    held = 1000 * Problem(pool, Deal(capital="sec-irba")).capital[0]
+    assert held - 0.08 * before == pytest.approx(9)
     deal = {"capital": "sec-irba", "attachments": [0.01, 0.3], "sold": 2}
-    weights = figures(pool, regulation.risk_weights, **deal)
+    weights = risk_weights(pool, **deal)
     assert figures(pool, **deal)["rwa_after"] == pytest.approx(weights @ [10, 0, 700])
 
 
@@ -189,7 +195,7 @@ def test_the_mean_time_of_the_flows_against_integration(kind, balloon, years):
 
 def test_the_senior_and_the_total_are_capped():
     pool, deal = equal_loans(), sale(0.01, 0.04)
-    weights = figures(pool, regulation.risk_weights, **deal)
+    weights = risk_weights(pool, **deal)
     assert weights @ [1, 0, 96] == pytest.approx(108.5)
     assert figures(pool, **deal)["rwa_after"] == pytest.approx(100)
     assert Problem(pool, Deal(**deal)).evaluate(np.ones(200)).released == 0
@@ -220,7 +226,7 @@ def test_a_tranche_matures_with_the_protection():
     pool, counts = equal_loans(effective_maturity=5.0), 2.75 / 4.75
     for horizon, expected in (None, 49.38), (3, 45.53):
         deal = sale(0.01, 0.14, "sec-irba", horizon=horizon)
-        weights = figures(pool, regulation.risk_weights, **deal)
+        weights = risk_weights(pool, **deal)
         assert weights @ [1, 0, 86] == pytest.approx(expected, abs=0.006)
     found = figures(pool, **deal)
     rest = counts * (45.53 - 12.5) + (1 - counts) * 0.99 * found["rwa_before"]
@@ -231,7 +237,7 @@ def test_other_retail_loans():
     pool, deal = equal_loans(), {"capital": "sec-irba-retail", "attachments": [0.08]}
     assert Problem(pool, Deal(**deal)).capital == pytest.approx(0.05539, abs=5e-6)
     assert capital.SecIrba(200, 0.45, 5, retail=True).p(0.05539, True) == pytest.approx(0.913, 1e-3)
-    assert figures(pool, regulation.risk_weights, **deal)[1] == pytest.approx(0.4225, abs=5e-5)
+    assert risk_weights(pool, **deal)[1] == pytest.approx(0.4225, abs=5e-5)
     # Basel's table of illustrative weights gives 45.77% at a PD of 1%.
     assert 12.5 * (capital.retail_capital(0.01, 0.45) - 0.0045) == pytest.approx(0.4577, abs=5e-5)
 
@@ -240,7 +246,7 @@ def test_other_retail_loans():
 def test_in_a_synthetic_deal_only_the_senior_gets_the_lower_charge(name):
     def weights(capital, sold):
         deal = {"capital": capital, "attachments": [0.01, 0.12, 0.2], "sold": sold}
-        return figures(equal_loans(), regulation.risk_weights, **deal)
+        return risk_weights(equal_loans(), **deal)
 
     plain, synthetic, outright = (
         weights(name, 2),

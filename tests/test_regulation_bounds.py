@@ -47,7 +47,7 @@ def test_no_release_passes_its_plane(name, side):
         for years in (*longest, rng.uniform(*longest)):
             for place in np.clip(rng.uniform(-0.2, 1.2, (8, len(ranges))), 0, 1):
                 figures = dict(zip(ranges, low + place * (high - low), strict=True))
-                applied = replace(rule, figures=figures | {LONGEST: years})
+                applied = rule.varied(figures=figures | {LONGEST: years})
                 plane = np.where(ends, place, 1 - place).prod(axis=1) @ heights
                 assert side * applied.released(figures["pool_capital"], structure) < side * plane
 
@@ -63,7 +63,7 @@ def test_sec_irba_between_the_samples_of_a_wide_box(side):
     figures, inside = {"lgd": 0.9, CONCENTRATION: 0.01, LONGEST: 6}, np.linspace(*at, 10_001)
     corners = {name: np.full(2, value) for name, value in figures.items()} | {"pool_capital": at}
     plane = np.interp(inside, at, rule.release_bound(structure, corners, side).heights)
-    assert np.all(side * replace(rule, figures=figures).released(inside, structure) < side * plane)
+    assert np.all(side * rule.varied(figures=figures).released(inside, structure) < side * plane)
 
 
 class Weighing(Objective):

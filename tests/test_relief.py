@@ -29,7 +29,7 @@ def every_sale(pool, deal):
             assets = weighted_assets(problem, selected, of)
             spread = deal.get("coupon") or 0.0004 + of.tranche_el / of.tranche_wal
             sold = 0.19 * problem.deal.protected * (pool.notional @ selected)
-            yield assets.before - assets.after, spread * sold
+            yield assets["rwa_before"] - assets["rwa_after"], spread * sold
 
 
 @pytest.mark.parametrize(

@@ -28,16 +28,12 @@ class NoSelection(_Failure):
 
 def brief(message: str) -> str:
     """Return a message short enough to read. It keeps its start and its end, where advice goes."""
-    half = LONGEST_LINE // 2 - 2
-    lines = [
-        line if len(line) <= LONGEST_LINE else f"{line[:half]} … {line[-half:]}"
-        for line in message.split("\n")
-    ]
-    whole = "\n".join(lines)
-    if len(whole) <= LONGEST:
-        return whole
-    start = whole[: LONGEST - len(lines[-1]) - 40].split("\n")[:-1]
-    return "\n".join([*start, f"(Lines not shown: {len(lines) - len(start) - 1:,}.)", lines[-1]])
+    return _ends("\n".join(_ends(line, LONGEST_LINE) for line in message.split("\n")), LONGEST)
+
+
+def _ends(text: str, most: int) -> str:
+    half = most // 2 - 2
+    return text if len(text) <= most else f"{text[:half]} … {text[-half:]}"
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

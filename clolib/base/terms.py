@@ -1,5 +1,6 @@
 """The base of everything that a user sets by name: deals, limits and the solver's settings."""
 
+from collections.abc import Hashable
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -8,7 +9,10 @@ from clolib.base.errors import InputError, suggest
 
 Number = Annotated[float, Field(strict=True)]
 Whole = Annotated[int, Field(strict=True)]
-Share = Annotated[Number, Field(gt=0, le=1)]
+Flag = Annotated[bool, Field(strict=True)]
+Count = Annotated[Whole, Field(ge=1)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
 #: A loan's id, which is text even where it is given as a whole number.
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
@@ -32,10 +36,10 @@ class Terms(BaseModel):
         try:
             super().__init__(**terms)
         except ValidationError as error:
-            causes = [_explain(item, known) for item in error.errors()]
-            if len(causes) > 4:
-                causes[4:] = [f"(Further faults: {len(causes) - 4:,}.)"]
-            raise InputError(" ".join(causes)) from None
+            raise InputError(" ".join(_explain(item, known) for item in error.errors())) from None
+
+    def __hash__(self) -> int:
+        return hash(tuple(value for _, value in self if isinstance(value, Hashable)))
 
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy with some terms changed."""
@@ -57,8 +61,9 @@ def _plain(value: Any, depth: int = 6) -> Any:
 
 def _explain(item: Any, fields: dict[str, Any]) -> str:
     where = " ".join(str(part + 1) if isinstance(part, int) else part for part in item["loc"])
-    if where in fields and fields[where].description:
-        return f"{where} must be {fields[where].description}, not {item['input']!r:.80}."
+    key = where.partition(" ")[0]
+    if key in fields and fields[key].description:
+        return f"{key} must be {fields[key].description}, not {item['input']!r:.80}."
     if item["type"] == "value_error":
         cause = str(item["ctx"]["error"])
     else:

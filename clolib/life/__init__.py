@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.special import exprel, roots_legendre
+from scipy.special import exprel, roots_sh_legendre
 
 from clolib.base.arrays import Floats, Numbers
 
@@ -20,8 +20,7 @@ ORDERS = {
     "pro-rata": lambda attachment, detachment: (0.0, 1.0),
 }
 
-_NODES, _WEIGHTS = roots_legendre(32)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES, _WEIGHTS = roots_sh_legendre(32)  # on (0, 1)
 
 
 def balance(
@@ -90,17 +89,17 @@ def range_life(
 
     Whatever is left at the `horizon` ends there.
     """
-    maturity, rate = np.asarray(maturity, dtype=float), np.asarray(rate, dtype=float)
+    maturity, rate = np.broadcast_arrays(maturity, rate)
     start, end = (
         np.minimum(repayment_time(level, maturity, rate, psa, cpr), horizon)
         for level in (low + width, low)
     )
-    bend = np.minimum(np.maximum(SEASONING, start), end)
+    bend = np.clip(SEASONING, start, end)
     life = start
     for first, last in ((start, bend), (bend, end)):
-        times = first[..., None] + (last - first)[..., None] * _NODES
-        owed = balance(times, maturity[..., None], rate[..., None], psa, cpr) - low
-        life = life + (last - first) * (owed @ _WEIGHTS) / width
+        times = first + np.multiply.outer(_NODES, last - first)
+        owed = balance(times, maturity, rate, psa, cpr) - low
+        life = life + (last - first) * (owed.T @ _WEIGHTS).T / width
     return life
 
 
@@ -124,9 +123,6 @@ def exposure_at_default(
     hazard = -np.log1p(-np.minimum(pd, 1 - 1e-16))
     # Defaults later than 36 mean waiting times weigh less than 1e-15.
     span = np.minimum(np.minimum(maturity, horizon), 36 / np.maximum(hazard, 1e-9))
-    total, mass = np.zeros(len(pd)), np.zeros(len(pd))
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        density = weight * np.exp(-hazard * span * node)
-        total += density * balance(span * node, maturity, rate, psa=0)
-        mass += density
-    return np.where(pd < 1, total / mass, 1.0)
+    times = np.outer(_NODES, span)
+    density = _WEIGHTS[:, None] * np.exp(-hazard * times)
+    return np.where(pd < 1, np.average(balance(times, maturity, rate, psa=0), 0, density), 1.0)

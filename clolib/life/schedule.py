@@ -2,14 +2,14 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from math import ceil
 
 import numpy as np
 import pandas
 from scipy.optimize import brentq
-from scipy.special import roots_legendre
+from scipy.special import roots_sh_legendre
 
 from clolib.base.arrays import Floats, Indices, Numbers
 from clolib.base.clock import checkpoint
@@ -33,7 +33,6 @@ _KINDS = {word: kind for kind, words in enumerate(SPELLINGS.values()) for word i
 _NOUN = "(?<=.)(loan|repayment|amorti[sz]ation)$"
 #: An area is integrated to within this part of its length.
 _TOLERANCE = 1e-12
-_BLOCK = 4096  # loans handled at once, so that nodes by loans stays in the processor's cache
 
 
 def amortisation_kinds(cells: Numbers) -> Indices:
@@ -56,30 +55,14 @@ def amortisation_kinds(cells: Numbers) -> Indices:
     return np.array([kind(name) for name in names], dtype=np.intp)[codes]
 
 
-def column_named(pool: Pool, name: str) -> str | None:
-    """Return the pool's own name for a further column, whatever its case and spacing."""
-    alike = (n for n in pool.columns if re.sub(r"[\s_.\u200b-]", "", str(n)).casefold() == name)
-    return name if name in pool.columns else next(alike, None)
-
-
 def loan_kinds(pool: Pool) -> Indices:
     """Return how the column ``amortisation`` says that each loan repays."""
-    name = column_named(pool, "amortisation")
+    name = pool.named("amortisation")
     if name is None:
         return np.full(len(pool), UNSTATED)
     kinds = amortisation_kinds(pool.columns[name])
     pool.require(kinds != UNKNOWN, name, "annuity, linear or bullet")
     return kinds
-
-
-def _optional(pool: Pool, column: str, most: float, expected: str) -> Floats:
-    """Return a column of numbers from 0 to `most`, with 0 where it is blank or absent."""
-    name = column_named(pool, column)
-    if name is None:
-        return np.zeros(len(pool))
-    values = np.nan_to_num(pool.numbers(name, blanks=True))
-    pool.require((values >= 0) & (values <= most), name, expected)
-    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +76,9 @@ class Schedule(Curve):
     ----------
     force
         The annuity's continuous rate of interest. A linear loan is an annuity at a rate of 0.
-    psa, ages, cpr
-        Prepayment follows the ramp of Appendix C at the speed `psa`, from each loan's own age, and
-        the constant annual rate `cpr`.
+    young, psa, cpr
+        Prepayment follows the ramp of Appendix C at the speed `psa`, and the constant annual rate
+        `cpr`. Each loan has the years `young` left on that ramp.
     horizon
         The time at which whatever is left counts as repaid.
 
@@ -112,7 +95,7 @@ class Schedule(Curve):
     maturity: Floats
     force: Floats
     balloon: Floats
-    ages: Floats
+    young: Floats
     psa: float
     cpr: float
     horizon: float
@@ -133,18 +116,17 @@ class Schedule(Curve):
         states only a balloon is an annuity. Unless `seasoned`, every loan counts as new.
         """
         kinds = loan_kinds(pool)
-        balloon = _optional(pool, "balloon", 1, "a fraction from 0 to 1")
+        balloon = pool.optional("balloon", 0, most=1)
         kinds = np.where(kinds == UNSTATED, np.where(balloon > 0, ANNUITY, unstated), kinds)
         balloon[kinds == BULLET] = 1
         force = np.maximum(np.log1p(pool.rate) * (kinds == ANNUITY), 1e-100)
-        ages: Floats = np.zeros(len(pool))
-        if psa and seasoned:
-            ages = _optional(pool, "age", np.inf, "years from 0 up")
-        return cls(kinds, pool.maturity, force, balloon, ages, psa, cpr, horizon)
+        ages = pool.optional("age", 0) if psa and seasoned else np.zeros(len(pool))
+        young = np.maximum(SEASONING - ages, 0) if psa else ages
+        return cls(kinds, pool.maturity, force, balloon, young, psa, cpr, horizon)
 
-    def take(self, loans: Indices) -> "Schedule":
+    def take(self, loans: Numbers) -> "Schedule":
         """Return the schedule of the given loans alone."""
-        names = ("kinds", "maturity", "force", "balloon", "ages")
+        names = ("kinds", "maturity", "force", "balloon", "young")
         return replace(self, **{name: getattr(self, name)[loans] for name in names})
 
     def contractual(self) -> "Schedule":
@@ -167,8 +149,7 @@ class Schedule(Curve):
         roots, flows = np.ones(len(loan)), np.zeros(len(loan))
         for count in np.unique(counts[counts > 0]):
             places = lasts[counts == count, None] + np.arange(-count, 0)
-            nodes, flows[places] = roots_legendre(count)
-            roots[places] = (nodes + 1) / 2
+            roots[places], flows[places] = roots_sh_legendre(count)
         dates = end[loan] * roots**2
         flows *= roots * np.exp(self.force[loan] * dates)
         amounts = flows * (flowing / (np.bincount(loan, flows) + 1e-300))[loan]
@@ -181,15 +162,8 @@ class Schedule(Curve):
         return 0.0, min(self.horizon, self.maturity.max())
 
     @cached_property
-    def _loans(self) -> Floats:
-        """One column a loan: its term, when it leaves the ramp, and its balance's constants."""
-        young = np.maximum(SEASONING - self.ages, 0) if self.psa else 0 * self.ages
-        # Once off the ramp, a loan's balance is this much higher than at full speed throughout.
-        spared = np.exp(self.psa * RAMP * young**2 / 2)
-        per_unit = (1 - self.balloon) / np.expm1(-self.force * self.maturity)
-        return np.stack(
-            [self.maturity, young, self.force, spared * per_unit, spared * self.balloon]
-        )
+    def _per_unit(self) -> Floats:
+        return (1 - self.balloon) / np.expm1(-self.force * self.maturity)
 
     @cached_property
     def _jumps(self) -> Floats:
@@ -200,12 +174,7 @@ class Schedule(Curve):
         return self.psa * RAMP * SEASONING - np.log1p(-self.cpr)
 
     def height(self, at: float) -> Floats:
-        if at >= self.ends[1]:
-            return np.zeros(len(self.kinds))
-        balances = (
-            self._balance(loans, at, at < SEASONING and self.psa > 0) for loans in self._blocks()
-        )
-        return np.concatenate(list(balances))
+        return self._balance(at) if at < self.ends[1] else np.zeros(len(self.kinds))
 
     def measure(self, at: float) -> float:
         return min(max(at, 0.0), self.ends[1])
@@ -218,27 +187,24 @@ class Schedule(Curve):
 
         The balance is smooth on the ramp and after it, so each of the two gets a Gauss rule.
         """
-        end, off_ramp = self.measure(at), []
-        on_ramp = self._whole_ramp if end >= SEASONING else self._years_on_ramp(end)
-        for loans in self._blocks():
-            last = np.minimum(loans[0], end)
-            off_ramp.append(self._integral(loans, np.minimum(loans[1], last), last, False))
-        return on_ramp + np.concatenate(off_ramp)
+        last = np.minimum(self.maturity, self.measure(at))
+        bend = np.minimum(self.young, last)
+        return self._integral(0, bend) + self._integral(bend, last - bend)
 
     def tangent(self, shares: Floats, level: float) -> Tangent:
         """Return the tangent of the area between the pool's balance and a `level` below it."""
-        if level >= 1:
-            return Tangent(np.zeros(len(shares)), 0.0)
-        time = self.repayment_time(shares, level) if level > 0 else self.ends[1]
+        time = self.repayment_time(shares, level)
         return Tangent(self.years_until(time) - level * time, 2 * _TOLERANCE * time)
 
     def repayment_time(self, shares: Floats, level: float) -> float:
-        """Return the time at which the pool's balance falls to a `level` between 0 and 1.
+        """Return the time at which the pool's balance falls to a `level`.
 
         The balance jumps on the day that a bullet or a balloon is due. So the two such days around
         the answer are found first, and the smooth stretch between them is searched only if the
         answer is in it.
         """
+        if not 0 < level < 1:
+            return 0.0 if level >= 1 else self.ends[1]
 
         @cache
         def surplus(at: float) -> float:
@@ -256,45 +222,30 @@ class Schedule(Curve):
         times, step = np.linspace(*self.ends, cells + 1, retstep=True)
         return np.diff([self.years_until(time) for time in times], axis=0) / step
 
-    @cached_property
-    def _whole_ramp(self) -> Floats:
-        return self._years_on_ramp(SEASONING)
+    def _balance(self, time: Numbers) -> Floats:
+        checkpoint()
+        to_go = np.minimum(time - self.maturity, 0)
+        owed = np.expm1(self.force * to_go) * self._per_unit + self.balloon * (to_go < 0)
+        if not self._full_speed:
+            return owed
+        # The intensity is short of full speed in proportion to the years left on the ramp.
+        ramp = np.minimum(time, self.young)
+        spared = self.psa * RAMP * ramp * (self.young - ramp / 2)
+        return owed * np.exp(spared - self._full_speed * time)
 
-    def _years_on_ramp(self, end: float) -> Floats:
-        spans = ((loans, np.minimum(loans[:2].min(axis=0), end)) for loans in self._blocks())
-        return np.concatenate(
-            [self._integral(loans, 0 * last, last, True) for loans, last in spans]
-        )
-
-    def _blocks(self) -> Iterator[Floats]:
-        for start in range(0, self._loans.shape[1], _BLOCK):
-            checkpoint()
-            yield self._loans[:, start : start + _BLOCK]
-
-    def _balance(self, loans: Floats, time: Numbers, ramping: bool) -> Floats:
-        """Return the loans' balances at some times. Unless `ramping`, all are off the ramp."""
-        maturity, young, force, per_unit, bullet = loans
-        to_go, prepaid = np.minimum(time - maturity, 0), self._full_speed * time
-        if ramping:  # the intensity is short of full speed in proportion to the years left on it
-            prepaid = prepaid + self.psa * RAMP / 2 * np.maximum(young - time, 0) ** 2
-        return (np.expm1(force * to_go) * per_unit + bullet * (to_go < 0)) * np.exp(-prepaid)
-
-    def _integral(self, loans: Floats, first: Floats, last: Floats, ramping: bool) -> Floats:
+    def _integral(self, first: Numbers, span: Floats) -> Numbers:
         """Integrate each balance over its own span, which lies on the ramp or else off it."""
-        span = last - first
         if not span.any():
             return span
-        growth = (
-            np.max((loans[2] + self._full_speed) * span),
-            ramping * self.psa * RAMP * span.max() ** 2 / 2,
-        )
-        nodes, weights = _gauss_rule(*np.ceil(8 * np.array(growth)) / 8)
-        return span * (weights @ self._balance(loans, first + span * nodes[:, None], ramping))
+        linear = np.max((self.force + self._full_speed) * span)
+        square = self.psa * RAMP * min(span.max(), SEASONING) ** 2 / 2
+        rule = _gauss_rule(ceil(8 * linear) / 8, ceil(8 * square) / 8)
+        return span * sum(weight * self._balance(first + span * node) for node, weight in rule)
 
 
 @cache
-def _gauss_rule(linear: float, square: float) -> tuple[Floats, Floats]:
-    """Return nodes and weights on (0, 1) that are proved to integrate a balance to `_TOLERANCE`.
+def _gauss_rule(linear: float, square: float) -> Floats:
+    """Return pairs of a node and a weight on (0, 1), which integrate a balance to `_TOLERANCE`.
 
     Within k spans of the real line a balance is at most M = (1 + k + k c) exp(k c + k² d), where c
     and d are `linear` and `square`. By Cauchy's estimate of the derivative in Gauss's error term,
@@ -302,7 +253,5 @@ def _gauss_rule(linear: float, square: float) -> tuple[Floats, Floats]:
     """
     k = np.geomspace(0.3, 64, 30)
     log_most = np.log1p(k + k * linear) + k * linear + k**2 * square
-    nodes, weights = roots_legendre(
-        int(np.ceil(np.min((log_most - np.log(_TOLERANCE / 2)) / (2 * np.log(4 * k)))))
-    )
-    return (nodes + 1) / 2, weights / 2
+    count = ceil(np.min((log_most - np.log(_TOLERANCE / 2)) / (2 * np.log(4 * k))))
+    return np.transpose(roots_sh_legendre(count))

@@ -63,11 +63,6 @@ class Structure:
         return [low for low, _ in self.tranches[1:]]
 
     @property
-    def kept(self) -> list[tuple[float, float]]:
-        """The tranches that are not sold."""
-        return [tranche for tranche in self.tranches if tranche != self.sold]
-
-    @property
     def repaid_within(self) -> tuple[float, float]:
         """The foot and width of the range of the balance in which the sold tranche is repaid."""
         return life.ORDERS[self.repayment](*self.sold)
@@ -118,9 +113,9 @@ class Structure:
         and at most both 1 and n/high.
         """
         assert self.schedule is not None
-        (low, width), schedule = self.repaid_within, self.schedule
-        lower, upper = schedule.tangent(shares, low), schedule.tangent(shares, low + width)
-        over = (schedule.area(np.inf) - upper.slope + upper.error) / (low + width)
+        low, width = self.repaid_within
+        lower, upper, _ = self.life_slice(shares)
+        over = (self.schedule.area(np.inf) - upper.slope + upper.error) / (low + width)
         return (lower.slope - lower.error) / (1 - low), over
 
     def life_bound(self, corners: Corners, side: int = 1) -> Plane:
@@ -135,7 +130,7 @@ class Structure:
         low, high = both.min(axis=1), both.max(axis=1)
         wam, wac = np.linspace(low, high, _CELLS + 1).T
         sampled = self._smooth_life if side > 0 else self.life
-        samples = sampled(wam[:, None] + 0 * wac, wac) * (1 + side * WAL_MARGIN)
+        samples = sampled(wam[:, None], wac) * (1 + side * WAL_MARGIN)
         base, rises = cover(samples, side)
         margins = np.abs(rises) / _CELLS
         if side > 0:
@@ -152,11 +147,12 @@ class Structure:
         Either date bounds that. The parts still outstanding at the horizon in the middle of the box
         take the horizon, and the others the date of their repayment.
         """
-        (low, width), middle = self.repaid_within, (wam.mean(), wac.mean())
+        low, width = self.repaid_within
+        middle = wam.mean(), wac.mean()
         if self.horizon >= middle[0]:
             return life.range_life(wam, wac, low, width, self.psa, self.cpr)
         left = np.clip(life.balance(self.horizon, *middle, self.psa, self.cpr) - low, 0, width)
         if left > width * (1 - 1e-6):
-            return self.horizon + 0 * wam
+            return self.horizon + 0 * wam * wac
         repaid = life.range_life(wam, wac, low + left, width - left, self.psa, self.cpr)
         return (left * self.horizon + (width - left) * repaid) / width

@@ -5,21 +5,19 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from clolib.base.terms import Id, Number, Terms, Whole
+from clolib.base.terms import Count, Flag, Id, Number, Share, Terms
 from clolib.limits.averages import Average
 from clolib.limits.count import LeastCount
 from clolib.limits.linear import linear_limit
 from clolib.limits.parts import Bucket, Groups, Quota
 from clolib.limits.ranks import RankCaps
-from clolib.limits.size import Floor
 from clolib.limits.ties import AllOrNone
 from clolib.limits.top import TopCap
-from clolib.pool.conditions import Where
+from clolib.pool.conditions import Where, columns_read
 from clolib.rows import Constraint
 
-__all__ = ["Floor", "Limit", "linear_limit"]
+__all__ = ["Limit", "linear_limit"]
 
-_Part = Annotated[Number, Field(ge=0, le=1)]
 #: For each subject of a limit, the keys that bound it and the class of each.
 _KINDS: dict[str, dict[str, Any]] = {
     "by": {
@@ -68,20 +66,20 @@ class Limit(Terms):
     """
 
     by: str | None = None
-    max_share: _Part | None = None
-    min_taken: _Part | None = None
+    max_share: Share | None = None
+    min_taken: Share | None = None
     average: str | None = None
     min: Number | None = None
     max: Number | None = None
     name: str | None = None
     where: Where | None = None
-    min_share: _Part | None = None
+    min_share: Share | None = None
     max_amount: Annotated[Number, Field(ge=0)] | None = None
-    groups: dict[Id, _Part] | None = None
-    largest: tuple[_Part, ...] | None = None
-    top: Annotated[Whole, Field(ge=1)] | None = None
-    min_count: Annotated[Whole, Field(ge=1)] | None = None
-    all_or_none: Annotated[bool, Field(strict=True)] | None = None
+    groups: dict[Id, Share] | None = None
+    largest: tuple[Share, ...] | None = None
+    top: Count | None = None
+    min_count: Count | None = None
+    all_or_none: Flag | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -113,22 +111,22 @@ class Limit(Terms):
             )
         return self
 
-    def __hash__(self) -> int:
-        return hash((self.by, self.average, self.max_share, self.min, self.max))
+    @property
+    def columns(self) -> dict[str, type]:
+        """The columns that the limit reads: `str` for groups and `float` for numbers."""
+        read = columns_read(self.where) | {self.by: str, self.average: float}
+        return {name: kind for name, kind in read.items() if name is not None}
 
     def constraints(self) -> list[Constraint]:
         """Return a constraint for each bound that the limit states."""
-        subject = {key: value for key, value in self if key in _KINDS and value is not None}
-        kinds = _KINDS["average" if "average" in subject else next(iter(subject))]
+        subject = min(key for key, value in self if key in _KINDS and value is not None)
         found = []
-        for key, kind in kinds.items():
+        for key, kind in _KINDS[subject].items():
             bound = getattr(self, key)
             if bound is None or bound is False:
                 continue
-            terms = {"name": self.name or "", "share": key.endswith(("share", "taken")), **subject}
             if key == "max_share":
-                terms |= {name: value for name, value in self if name in _EXCEPTIONS and value}
                 kind = TopCap if self.top else RankCaps if self.largest else kind
             sign = 1 if key.startswith("min") else -1
-            found.append(kind(0 if bound is True else bound, sign=sign, **terms))
+            found.append(kind(bound, sign, key.endswith(("share", "taken")), self.name, self))
         return found

@@ -1,22 +1,19 @@
 """Limits on the notional-weighted average of a figure that each loan has."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from clolib.base.arrays import Flags, Numbers
 from clolib.limits.bound import Bound
 from clolib.pool import Pool
-from clolib.pool.conditions import columns_read, in_words, picked
+from clolib.pool.conditions import in_words, picked
 from clolib.rows import LoanFigures, Rows
 
 #: The figures that the model computes for each loan. A tape's own column of that name comes first.
 COMPUTED = ("wal", "capital", "expected_loss")
 
 
-@dataclass(frozen=True, kw_only=True)
 class Average(Bound):
     """The mean of the column `average`, by notional, over the selected loans that meet `where`.
 
@@ -28,31 +25,25 @@ class Average(Bound):
         Each loan's figure, or NaN outside `where`, once the limit is `given` a pool.
     """
 
-    average: str
-    where: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    values: Numbers = field(default=None, compare=False, repr=False)
+    values: Numbers
 
     def clause(self, extent: str) -> str:
-        loans = f" of loans whose {in_words(self.where)}" if self.where else ""
-        return f"the average {self.average}{loans} is {extent}"
+        loans = f" of loans whose {in_words(self.terms.where)}" if self.terms.where else ""
+        return f"the average {self.terms.average}{loans} is {extent}"
 
     def extent(self, bound: float) -> str:
         """Return the bound as the deal file gave it, even if it is a share."""
         return f"at {'least' if self.sign > 0 else 'most'} {bound:g}"
 
-    @property
-    def columns(self) -> dict[str, type]:
-        return columns_read(self.where) | {self.average: float}
-
     def given(self, pool: Pool, figures: LoanFigures) -> Self:
-        name = self.average
-        counted = picked(pool, self.where)
-        if name in figures and name not in pool.columns:
-            values, share = figures[name](), name != "wal"
+        name = self.terms.average
+        counted = picked(pool, self.terms.where)
+        if name in COMPUTED and name not in pool.columns:
+            values, share = figures(name), name != "wal"
         else:
             values, share = pool.numbers(name, blanks=True), name in ("lgd", "pd", "rate")
             pool.require(~counted | np.isfinite(values), name, "a number")
-        return replace(self, values=np.where(counted, values, np.nan), share=share)
+        return self.varied(values=np.where(counted, values, np.nan), share=share)
 
     def figures(self, pool: Pool, selected: Flags) -> float:
         weights = pool.portion * selected * np.isfinite(self.values)

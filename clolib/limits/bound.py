@@ -1,8 +1,9 @@
 """What all of a deal's limits share: a bound, its wording, and how a top-up eases it."""
 
 from abc import abstractmethod
-from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,18 +24,22 @@ class Bound(Constraint):
         1 if the figure must be at least the bound, and -1 if at most.
     share
         Whether the figure is a share, and not an amount, a count or a number of years.
-    name
-        The user's name for the limit, which comes before its words.
+    name, terms
+        The user's name for the limit, which comes before its words, and the `Limit` itself.
     as_held
         In a top-up, each figure of the held loans that already breaks its bound. NaN if none does.
     """
 
     bound: float
-    _: KW_ONLY
     sign: int = -1
     share: bool = True
-    name: str = ""
+    name: str | None = None
+    terms: Any = None
     as_held: Numbers = field(default=np.nan, compare=False)
+
+    @property
+    def columns(self) -> Mapping[str, type]:  # type: ignore[override]
+        return self.terms.columns if self.terms else {}
 
     @abstractmethod
     def clause(self, extent: str) -> str:
@@ -66,7 +71,7 @@ class Bound(Constraint):
         figures = self.figures(pool, held)
         bounds = self.stated(figures)
         broken = self.sign * (figures - bounds) < -1e-14 * np.abs(bounds)
-        return replace(self, as_held=np.where(broken, figures, np.nan)) if np.any(broken) else self
+        return self.varied(as_held=np.where(broken, figures, np.nan)) if np.any(broken) else self
 
     @property
     def is_eased(self) -> bool:

@@ -4,8 +4,8 @@ A held loan in default raises the average PD of the held loans, and with it the 
 allows. So each limit applies a second time, to the pool without such loans.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partialmethod
 from typing import Any, Self
 
 import numpy as np
@@ -31,12 +31,12 @@ class AmongEligible(Constraint, Check):
         return _WORDS.format(self.limit)
 
     def given(self, pool: Pool, figures: LoanFigures) -> Self:
-        own = {name: lambda f=figure: f()[self.eligible] for name, figure in figures.items()}
-        return replace(self, limit=self.limit.given(self.part, own))
+        limit = self.limit.given(self.part, lambda name: figures(name)[self.eligible])
+        return self.varied(limit=limit)
 
     def eased(self, pool: Pool, held: Flags) -> Self:
         held = held[self.eligible]
-        return replace(self, limit=self.limit.eased(self.part, held)) if held.any() else self
+        return self.varied(limit=self.limit.eased(self.part, held)) if held.any() else self
 
     def headroom(self, pool: Pool, selected: Flags) -> Headroom:
         return self.limit.headroom(self.part, selected[self.eligible])
@@ -47,23 +47,17 @@ class AmongEligible(Constraint, Check):
     def broken(self, weights: Floats) -> list[str]:
         return list(map(_WORDS.format, self.limit.broken(weights[self.eligible])))
 
-    def cuts(self, rows: Rows, weights: Floats) -> list[Rows]:
-        return self._asked(self.limit.cuts, rows, weights)
-
-    def cases(self, rows: Rows, weights: Floats) -> list[Rows]:
-        return self._asked(self.limit.cases, rows, weights)
-
-    def inside(self, rows: Rows, weights: Floats) -> list[Rows]:
-        return self._asked(self.limit.inside, rows, weights)
-
-    def _asked(
-        self, question: Callable[..., list[Rows]], rows: Rows, weights: Floats
-    ) -> list[Rows]:
+    def _ask(self, question: str, rows: Rows, weights: Floats) -> list[Rows]:
         """Put a question to the limit. A check reads only the size and the ties of its `rows`."""
         ceiling = 1 - (1 - rows.ceiling) / float(rows.portion @ self.eligible)
         units = rows.unit_of[self.eligible]
         rows = replace(rows, portion=self.part.portion, units=units, floor=0.0, ceiling=ceiling)
-        return list(map(self._widened, question(rows, weights[self.eligible])))
+        answer = getattr(self.limit, question)(rows, weights[self.eligible])
+        return list(map(self._widened, answer))
+
+    cuts = partialmethod(_ask, "cuts")
+    cases = partialmethod(_ask, "cases")
+    inside = partialmethod(_ask, "inside")
 
     def _widened(self, rows: Rows) -> Rows:
         """Return rows on the part as rows on the pool, whose total has the other loans in it."""
@@ -81,6 +75,6 @@ class AmongEligible(Constraint, Check):
             list(map(_WORDS.format, rows.names)),
             [self] * len(rows),
             ceiling=1 - (1 - rows.ceiling) * size,
-            checks=tuple(replace(self, limit=check) for check in rows.checks),
+            checks=tuple(self.varied(limit=check) for check in rows.checks),
             units=units,
         )

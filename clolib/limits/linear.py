@@ -17,14 +17,11 @@ class Linear(Constraint):
     coefficients: Floats
     least: float
     name: str
+    quotas: bool = False
     caps = True
 
     def __str__(self) -> str:
         return self.name
-
-    @property
-    def quotas(self) -> bool:  # type: ignore[override]
-        return self.least > 0 and self.coefficients.min() >= 0
 
     def rows(self, pool: Pool) -> Rows:
         entries = self.coefficients / pool.portion
@@ -39,8 +36,8 @@ class Linear(Constraint):
         return Rows.of(self, pool, entries / scale, least=self.least / scale)
 
 
-def linear_limit(pool: Pool, coefficients: Numbers, least: float, name: str) -> Rows:
-    """Return the row ``coefficients @ w >= least``, for a limit that no deal key expresses.
+def linear_limit(pool: Pool, coefficients: Numbers, least: float, name: str) -> Constraint:
+    """Return the limit ``coefficients @ w >= least``, for a rule that no deal key expresses.
 
     Examples
     --------
@@ -53,4 +50,4 @@ def linear_limit(pool: Pool, coefficients: Numbers, least: float, name: str) -> 
     coefficients = np.asarray(pool.in_order(coefficients), dtype=float)
     if coefficients.shape != (len(pool),) or not np.isfinite(np.r_[coefficients, least]).all():
         raise InputError(f"The limit {name!r} needs a finite bound and coefficient for each loan.")
-    return Linear(coefficients, least, name).rows(pool)
+    return Linear(coefficients, least, name, least > 0 and coefficients.min() >= 0)

@@ -1,6 +1,6 @@
 """Caps by rank: the largest groups, whichever they are, may pass the cap on the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,6 @@ from clolib.rows import TOLERANCE, Check, Rows
 _STEP, _NARROWEST = 0.03, 2e-3
 
 
-@dataclass(frozen=True, kw_only=True)
 class RankCaps(Groups, Check):
     """The largest group is at most ``largest[0]``, the next ``largest[1]``, and the rest `bound`.
 
@@ -29,17 +28,15 @@ class RankCaps(Groups, Check):
     can only push the other groups down the ranks, so those still meet the caps among themselves.
     """
 
-    largest: tuple[float, ...]
-
     def clause(self, extent: str, group: str = "") -> str:
-        caps = ", ".join(map(percent, self.largest))
+        caps = ", ".join(map(percent, self.terms.largest))
         return super().clause(extent, group) + ("" if group else f", but the largest may be {caps}")
 
     def stated(self, figures: Numbers) -> Floats:
         """Give each group the cap of its rank. With no figures, any group may be the largest."""
         bounds = super().stated(figures)
         if figures is None:
-            bounds[np.isnan(self.own_bounds)] = self.largest[0]
+            bounds[np.isnan(self.own_bounds)] = self.terms.largest[0]
         else:
             bounds[self._by_size(figures)] = self._caps
         return bounds
@@ -48,9 +45,9 @@ class RankCaps(Groups, Check):
         return replace(super().rows(pool), checks=(self,) if self._drops else ())
 
     def broken(self, weights: Floats) -> list[str]:
-        shares = self.figures(self.grouping.pool, weights)
+        shares = self.figures(self.pool, weights)
         order = self._by_size(shares)
-        tolerance = TOLERANCE / (self.grouping.totals(weights).sum() or 1)
+        tolerance = TOLERANCE / (self.totals(weights).sum() or 1)
         over = shares > self.in_force(shares) + tolerance
         over &= shares <= self.in_force() + tolerance  # else its own row is broken
         return [
@@ -61,21 +58,21 @@ class RankCaps(Groups, Check):
 
     def cuts(self, rows: Rows, weights: Floats) -> list[Rows]:
         """Any j groups are within the j highest caps, and at most j pass the cap after those."""
-        shares = self.figures(self.grouping.pool, weights)
+        shares = self.figures(self.pool, weights)
         order = self._not_eased(self._by_size(shares))
         if not len(order):
             return []
         count = np.argmax(np.cumsum(shares[order] - self._caps[: len(order)])) + 1
-        inside = np.isin(self.grouping.codes, order[:count])
+        inside = np.isin(self.codes, order[:count])
         # Each of the groups may pass its cap by the tolerance, so the row is their mean.
         together = self._at_most(inside / count, self._caps[:count].mean())
         return [together, *(self._few(rows, weights, order, j, rows.ceiling) for j in self._drops)]
 
     def cases(self, rows: Rows, weights: Floats) -> list[Rows]:
         """Split on which of j + 1 groups keeps to the cap that only j may pass, or on the size."""
-        caps, members, pool = self._caps, self.grouping.members, self.grouping.pool
-        size = float(pool.portion @ weights)
-        shares = self.figures(pool, weights)
+        caps, members = self._caps, self.members
+        size = float(rows.portion @ weights)
+        shares = self.figures(self.pool, weights)
         tolerance = (TOLERANCE if set(weights) <= {0, 1} else 1e-6) / (size or 1)
         ranked = self._by_size(shares, tolerance)
         order = self._not_eased(ranked)
@@ -93,9 +90,7 @@ class RankCaps(Groups, Check):
         for j in self._drops:
             bounds = np.fmax(np.full(len(shares), caps[j]), self.as_held)
             over = ranked[j:][(shares > bounds + tolerance)[ranked[j:]]]
-            if len(
-                over
-            ):  # in a top-up: whichever of these j + 1 is the smallest keeps to its bound
+            if len(over):  # in a top-up, the smallest of these j + 1 keeps to its bound
                 some = np.r_[ranked[:j], over[0]]
                 return [
                     self._at_most(members[[k]], bounds[k])
@@ -105,33 +100,33 @@ class RankCaps(Groups, Check):
         at = min(size * (1 + _STEP), (size + rows.ceiling) / 2)
         lumpy = (self._few(rows, weights, order, j, size) for j in drops)
         if at > size * (1 + _NARROWEST) and any(
-            row.slack(weights * pool.portion) < -0.1 * self.bound * size for row in lumpy
+            row.slack(weights * rows.portion) < -0.1 * self.bound * size for row in lumpy
         ):
-            return [total_row(self, pool.portion, at, sign) for sign in (-1, 1)]
+            return [total_row(self, rows.portion, at, sign) for sign in (-1, 1)]
         return []
 
     def inside(self, rows: Rows, weights: Floats) -> list[Rows]:
         """Give the exceptions to the groups that are largest now. No held one may overtake them."""
-        members = self.grouping.members
-        sizes = self.grouping.totals(weights).round(10) + 1e-10 * self.grouping.totals()
+        members = self.members
+        sizes = self.totals(weights).round(10) + 1e-10 * self.totals()
         found = [self._at_most(members, self.in_force(sizes))]
         if self.is_eased:
             order = self._by_size(sizes)
-            before = order[np.arange(-1, len(order) - 1).clip(0, len(self.largest) - 1)]
+            before = order[np.arange(-1, len(order) - 1).clip(0, len(self.terms.largest) - 1)]
             found.append(self._at_most(members[order] - members[before], 0))
         return found
 
     def _few(self, rows: Rows, weights: Floats, groups: Indices, j: int, size: float) -> Rows:
         """Return the row by which at most j `groups` pass cap j, in a deal of at most `size`."""
         level = self._caps[j] * size + 2 * TOLERANCE
-        counts, spare, _ = self.grouping.large(rows, weights, level)
-        counts = counts * np.isin(self.grouping.codes, groups)
+        counts, spare, _ = self.large(rows, weights, level)
+        counts = counts * np.isin(self.codes, groups)
         scale = max(level, 1e-3)
         most = j + spare[groups].sum()
-        return Rows.of(self, self.grouping.pool, -scale * counts, least=-scale * most)
+        return self.row(-scale * counts, least=-scale * most)
 
     def _at_most(self, matrix: Numbers, shares: Numbers) -> Rows:
-        return Rows.of(self, self.grouping.pool, -matrix, total=shares)
+        return self.row(-matrix, shares)
 
     def _by_size(self, shares: Floats, tolerance: float = TOLERANCE) -> Indices:
         """Return the groups that take a rank, largest first. Of equals, one as held comes last."""
@@ -146,7 +141,7 @@ class RankCaps(Groups, Check):
     def _caps(self) -> Floats:
         """The cap of each rank."""
         count = np.isnan(self.own_bounds).sum()
-        return np.r_[self.largest, np.full(count, self.bound)][:count]
+        return np.r_[self.terms.largest, np.full(count, self.bound)][:count]
 
     @cached_property
     def _drops(self) -> list[int]:

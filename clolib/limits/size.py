@@ -1,61 +1,40 @@
 """The size of the deal: a floor, as a share or in money, and a ceiling."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from clolib.base.arrays import Flags, Floats
+from clolib.base.arrays import Flags, Floats, Numbers
 from clolib.limits.bound import Bound
 from clolib.pool import Pool
 from clolib.rows import Constraint, Rows
 
 
-@dataclass(frozen=True, kw_only=True)
-class Floor(Bound):
-    """At least `bound` of the eligible notional is selected: the paper's N(w) ≥ N̲."""
-
-    sign: int = 1
+class Size(Bound):
+    """The selected notional: as a share, for the paper's floor N(w) ≥ N̲, or in money."""
 
     def clause(self, extent: str) -> str:
-        return f"{extent} of the notional is selected"
-
-    def figures(self, pool: Pool, selected: Flags) -> float:
-        return min(1.0, float(pool.portion @ selected))
-
-    def rows(self, pool: Pool) -> Rows:
-        return self.row(pool.portion)
-
-    def row(self, portion: Floats) -> Rows:
-        """Return the floor's row, which needs nothing of the pool but each loan's portion."""
-        return total_row(self, portion, self.bound, 1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Notional(Bound):
-    """The selected notional is at most or at least `bound`, in money."""
-
-    share: bool = False
-
-    def clause(self, extent: str) -> str:
+        if self.share:
+            return f"{extent} of the notional is selected"
         return f"the selected notional is {extent}"
 
-    def figures(self, pool: Pool, selected: Flags) -> float:
-        return float(pool.notional @ selected)
+    def figures(self, pool: Pool, selected: Flags) -> Numbers:
+        return min(1.0, pool.portion @ selected) if self.share else pool.notional @ selected
 
     def rows(self, pool: Pool) -> Rows:
-        return total_row(self, pool.portion, self.in_force() / pool.notional.sum(), self.sign)
+        whole = 1 if self.share else pool.notional.sum()
+        return total_row(self, pool.portion, self.in_force() / whole, self.sign)
 
 
-def size_rows(portion: Floats, low: float, high: float) -> Rows:
-    """Return the two rows that hold the selected share from `low` to `high`."""
-    return Floor(low).row(portion) + total_row(Floor(high), portion, high, -1)
+def size_rows(portion: Floats, low: Numbers, high: float | None = None) -> Rows:
+    """Return the row by which the selected share is at least `low`, and any that caps it."""
+    floor = total_row(Size(low, 1), portion, low, 1)
+    return floor if high is None else floor + total_row(Size(high), portion, high, -1)
 
 
 def total_row(owner: Constraint, portion: Floats, share: float, sign: int) -> Rows:
     """Return the row by which at least (`sign` 1) or at most (-1) a `share` is selected."""
-    total, share = np.full(1, float(sign)), float(share)
-    row = Rows(
-        portion, sparse.csr_array((1, len(portion))), total, share * total, [str(owner)], [owner]
-    )
+    empty, total = sparse.csr_array((1, len(portion))), np.full(1, float(sign))
+    row = Rows(portion, empty, total, share * total, [str(owner)], [owner])
     return replace(row, floor=share) if sign > 0 else replace(row, ceiling=min(1.0, share))

@@ -1,11 +1,11 @@
 """A cap on the few largest groups together, such as the ten largest borrowers."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from clolib.base.arrays import Floats, Numbers
-from clolib.limits.parts import OnGroups
+from clolib.limits.grouping import OnGroups
 from clolib.pool import Pool
 from clolib.rows import TOLERANCE, Check, Largest, Rows
 
@@ -13,7 +13,6 @@ from clolib.rows import TOLERANCE, Check, Largest, Rows
 _NARROWEST = 2e-3
 
 
-@dataclass(frozen=True, kw_only=True)
 class TopCap(OnGroups, Check):
     """The `top` largest groups together are at most `bound` of the selected notional.
 
@@ -22,28 +21,31 @@ class TopCap(OnGroups, Check):
     once t is fixed. So the proof splits the range of t, which runs from `low` to `high`.
     """
 
-    top: int
-    low: float = field(default=0.0, compare=False)
-    high: float = field(default=1.0, compare=False)
+    low, high = 0.0, 1.0
     caps = True
 
+    @property
+    def top(self) -> int:
+        """The number of groups that count."""
+        return self.terms.top
+
     def clause(self, extent: str) -> str:
-        return f"the {self.top:,} largest by {self.by} are together {extent} of the selection"
+        groups = f"the {self.top:,} largest by {self.terms.by}"
+        return f"{groups} are together {extent} of the selection"
 
     def figures(self, pool: Pool, selected: Numbers) -> float:
-        totals = self.grouping.totals(selected)
+        totals = self.totals(selected)
         return np.sort(totals)[-self.top :].sum() / (totals.sum() or 1)
 
     def rows(self, pool: Pool) -> Rows:
-        return replace(self._largest(np.ones(len(pool))), checks=(self,))
+        return replace(self._largest(1.0), checks=(self,))
 
     def broken(self, weights: Floats) -> list[str]:
-        pool = self.grouping.pool
-        excess = (self.figures(pool, weights) - self.in_force()) * (pool.portion @ weights)
+        excess = (self.figures(self.pool, weights) - self.in_force()) * self.totals(weights).sum()
         return [str(self)] if excess > TOLERANCE else []
 
     def largest_few(self) -> list[Largest]:
-        return [Largest(self.grouping.members, self.top, self.in_force())]
+        return [Largest(self.members, self.top, self.in_force())]
 
     def cuts(self, rows: Rows, weights: Floats) -> list[Rows]:
         return [self._largest(weights), *self._of_range(rows, weights)]
@@ -54,13 +56,12 @@ class TopCap(OnGroups, Check):
         Fewer than k groups are larger than `high`. Each of them is among the k largest, and the
         rest of those are at least `low`.
         """
-        pool = self.grouping.pool
         high = self._high(rows)
-        counts, spare, size = self.grouping.large(rows, weights, high)
-        few = Rows.of(self, pool, -high * counts, least=-high * (self.top - 1 + spare.sum()))
+        counts, spare, size = self.large(rows, weights, high)
+        few = self.row(-high * counts, least=-high * (self.top - 1 + spare.sum()))
         over = np.maximum(size - self.low, 0)
         least = self.top * self.low - over @ spare
-        light = Rows.of(self, pool, -over[self.grouping.codes] * counts, self.in_force(), least)
+        light = self.row(-over[self.codes] * counts, self.in_force(), least)
         return [few, light]
 
     def cases(self, rows: Rows, weights: Floats) -> list[Rows]:
@@ -70,13 +71,11 @@ class TopCap(OnGroups, Check):
         if together <= allowed * (1 + _NARROWEST) or high - low <= _NARROWEST * high:
             return []
         at = float(np.clip(last, (3 * low + high) / 4, (low + 3 * high) / 4))
-        lower, upper = replace(self, high=at), replace(self, low=at)
+        lower, upper = self.varied(high=at), self.varied(low=at)
         # In the upper half, each group must leave room for k - 1 others of at least that size.
         others = (self.top - 1) * at
-        large = self.grouping.totals() >= min(self.in_force() * rows.floor - others, 0.999 * last)
-        each = Rows.of(
-            self, self.grouping.pool, -self.grouping.members[large], self.in_force(), others
-        )
+        large = self.totals() >= min(self.in_force() * rows.floor - others, 0.999 * last)
+        each = self.row(-self.members[large], self.in_force(), others)
         return [
             replace(Rows.stack([*half._of_range(rows, weights), *more]), checks=(half,))
             for half, more in ((lower, []), (upper, [each]))
@@ -87,8 +86,7 @@ class TopCap(OnGroups, Check):
 
         A group of several pieces is held on one side of t: above it if it is now among the largest.
         """
-        grouping, pool = self.grouping, self.grouping.pool
-        totals = grouping.totals(weights)
+        totals = self.totals(weights)
         last, together = self._if_whole(rows, weights)
         allowed = self.in_force() * totals.sum()
         if together > allowed + TOLERANCE:
@@ -97,32 +95,32 @@ class TopCap(OnGroups, Check):
             fits = np.convolve(sizes, np.ones(self.top), "valid") <= allowed + TOLERANCE
             guess = float(sizes[fits.argmax() + self.top - 1])
             last = max(self.low, min(guess, self._high(rows), float(allowed) / self.top))
-        whole = grouping.totals()
+        whole = self.totals()
         first = np.argsort(-totals, kind="stable")[: self.top]
-        several = (np.bincount(grouping.pieces(rows, weights).group) > 1) & (whole > last)
+        several = (np.bincount(self.pieces(rows, weights)[1]) > 1) & (whole > last)
         above = several & np.isin(np.arange(len(totals)), first) & (totals > last * (1 + 1e-6))
-        charge = np.where(several, above, np.maximum(1 - last / whole, 0))[grouping.codes]
-        found = [Rows.of(self, pool, -charge, self.in_force(), (self.top - above.sum()) * last)]
+        charge = np.where(several, above, np.maximum(1 - last / whole, 0))[self.codes]
+        found = [self.row(-charge, self.in_force(), (self.top - above.sum()) * last)]
         if several.any():
             signs = np.where(above, 1.0, -1.0)[several]
-            sides = grouping.members[several] * signs[:, None]
-            found.append(Rows.of(self, pool, sides, least=signs * last))
+            sides = self.members[several] * signs[:, None]
+            found.append(self.row(sides, least=signs * last))
         return found
 
     def _high(self, rows: Rows) -> float:
         return min(self.high, (self.in_force() * rows.ceiling + 2 * TOLERANCE) / self.top)
 
-    def _largest(self, weights: Floats) -> Rows:
-        groups = np.argsort(-self.grouping.totals(weights), kind="stable")[: self.top]
-        inside = np.isin(self.grouping.codes, groups)
-        return Rows.of(self, self.grouping.pool, -1.0 * inside, total=self.in_force())
+    def _largest(self, weights: Numbers) -> Rows:
+        groups = np.argsort(-self.totals(weights), kind="stable")[: self.top]
+        inside = np.isin(self.codes, groups)
+        return self.row(-1.0 * inside, total=self.in_force())
 
     def _if_whole(self, rows: Rows, weights: Floats) -> tuple[float, float]:
         """Return t and the k largest together, if a part of a loan is a chance of all of it."""
-        _, group, size, weight = self.grouping.pieces(rows, weights)
+        _, group, size, weight = self.pieces(rows, weights)
         whole = np.bincount(group, size * (weight > 1e-9))
         order = np.argsort(-whole)[: np.count_nonzero(whole)]
-        chances = np.cumsum(self.grouping.totals(weights)[order] / whole[order])
+        chances = np.cumsum(self.totals(weights)[order] / whole[order])
         k = np.searchsorted(chances, self.top - 1e-9)
         counted = np.diff(np.minimum(chances, self.top), prepend=0)
         return float(whole[order[k]]) if k < len(order) else 0.0, float(counted @ whole[order])

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq, root_scalar
 from scipy.special import ndtr, ndtri, stdtrit
 
-from clolib.base.arrays import Flags, Floats, Indices, Numbers
+from clolib.base.arrays import Floats, Indices, Numbers
 from clolib.base.bounds import stands_by
 from clolib.base.clock import checkpoint
 from clolib.base.curves import Curve, Tangent
@@ -23,9 +23,7 @@ from clolib.loss.quadrature import REACH
 _BLOCK = 2048  # loans handled at once, so that nodes by loans stays in the processor's cache
 _MANY = 20_000  # above this many loans, a pass over them costs more than the means to save one
 _MARKS = 0.5  # the step between the factors up to which an integral is remembered
-_SAMPLED = (
-    25  # one loan in so many gives a first guess of where a large pool's loss crosses a level
-)
+_SAMPLED = 25  # one loan in so many gives a first guess of where the loss crosses a level
 _TOLERANCE = 1e-15  # of the integral over the factor
 _ROUND_OFF = 1e-13  # relative to the probability of the event integrated over
 
@@ -52,9 +50,10 @@ class FactorModel(LargePoolModel):
         loading: Floats,
         dof: float | None = None,
         lgd_correlation: float = 0.0,
-        exposure: Floats | None = None,
+        exposure: Numbers = None,
     ) -> None:
-        self.dof, self.lgd_correlation = dof, lgd_correlation
+        self.dof = dof
+        self.lgd_correlation = lgd_correlation
         residual = np.sqrt(1 - loading**2)
         exposure = np.ones(len(lgd)) if exposure is None else exposure
         self._lgd_slope = sqrt(lgd_correlation / (1 - lgd_correlation))
@@ -69,11 +68,9 @@ class FactorModel(LargePoolModel):
         )
         #: How sharply a loss can change with the factor; see `quadrature.enough_nodes`.
         self.steepness = 1 + self._loans[1].max() ** 2 + self._lgd_slope**2
-        #: The values of √(V/ν) over which means are taken, and their weights. The weaker the
+        #: The values of √(V/ν) over which means are taken, each with its weight. The weaker the
         #: factor, the more sharply losses depend on the scale, and the finer the rule.
-        self.scales, self.scale_weights = quadrature.scale_rule(
-            dof, widest=float(np.clip(np.median(loading) / 3.5, 0.01, 0.1))
-        )
+        self.scales = quadrature.scale_rule(dof, np.clip(np.median(loading) / 3.5, 0.01, 0.1))
         self._marks: dict[float, Floats] | None = {} if dof is None and len(lgd) > _MANY else None
 
     @property
@@ -81,7 +78,7 @@ class FactorModel(LargePoolModel):
         """The square of the slope b with which each loan's PD, Φ(c - b z), follows the factor."""
         return self._loans[1] ** 2
 
-    def take(self, loans: Flags | Indices | slice) -> Self:
+    def take(self, loans: Indices | slice) -> Self:
         """Return the model of the given loans alone."""
         part = copy(self)
         part._loans, part._marks = self._loans[:, loans], None
@@ -118,14 +115,13 @@ class FactorModel(LargePoolModel):
 
         def surplus(z: float) -> float:  # nearly straight, so that the root takes few passes
             checkpoint()
-            ratio = float(self.conditional_loss(z, scale) @ shares) / most
-            return float(ndtri(min(max(ratio, 1e-300), 1 - 1e-16)) - ndtri(level / most))
+            ratio = self.conditional_loss(z, scale) @ shares / most
+            return ndtri(min(max(ratio, 1e-300), 1 - 1e-16)) - ndtri(level / most)
 
         sample = shares[::_SAMPLED]
         if len(shares) > _MANY and sample.any():
-            guess = self.take(slice(None, None, _SAMPLED)).crossing(
-                sample / sample.sum(), level, scale
-            )
+            few = self.take(slice(None, None, _SAMPLED))
+            guess = few.crossing(sample / sample.sum(), level, scale)
             with catch_warnings(action="ignore"):  # a flat stretch stalls the secant
                 found = root_scalar(surplus, x0=guess, x1=guess + 0.01, xtol=1e-6, maxiter=6)
             if found.converged and abs(found.root - guess) < 1 and abs(found.root) < REACH:
@@ -138,20 +134,17 @@ class FactorModel(LargePoolModel):
     def tangent(self, shares: Floats, level: float) -> Tangent:
         if level >= 1:  # no loss passes the whole notional
             return Tangent(np.zeros(len(shares)), 0.0, 0.0)
-        taken = np.flatnonzero(shares) if self._marks is None else slice(None)  # a copy is dear
-        selected, its_shares = self.take(taken), shares[taken]
-        halves = np.zeros((2, len(shares) + 1))  # the slopes and the chance, by even and odd scales
-        for k, (scale, mass) in enumerate(zip(self.scales, self.scale_weights, strict=True)):
-            edge = selected.crossing(its_shares, level, scale)
-            if edge > -REACH:
-                event = ndtr(edge) - ndtr(-REACH)
-                halves[k % 2, :-1] += mass * (self.loss_below(edge, scale, mass) - level * event)
-                halves[k % 2, -1] += mass * event
-        total = halves.sum(axis=0)
-        error = (
-            _TOLERANCE + _ROUND_OFF * total[-1] + quadrature.scale_error(halves, len(self.scales))
+        selected, its_shares = self._selected(shares)
+        total, error = quadrature.over_scales(
+            self.plane_below(selected.crossing(its_shares, level, scale), level, scale, mass)
+            for scale, mass in self.scales
         )
-        return Tangent(total[:-1], error, float(total[-1]))
+        return Tangent(total[:-1], error + _TOLERANCE + _ROUND_OFF * total[-1], total[-1])
+
+    def plane_below(self, edge: float, level: float, scale: float, mass: float) -> Floats:
+        """Return a tangent's slopes and then its chance, on the factors below `edge`."""
+        event = ndtr(edge) - ndtr(-REACH)
+        return mass * np.append(self.loss_below(edge, scale, mass) - level * event, event)
 
     def loss_below(self, edge: float, scale: float, mass: float) -> Floats:
         """Return each loan's mean loss over the factors below `edge`, at a scale of that `mass`.
@@ -170,6 +163,8 @@ class FactorModel(LargePoolModel):
         return marks[mark] + self._loss_between(mark, edge, scale, tolerance / 2)
 
     def _loss_between(self, low: float, high: float, scale: float, tolerance: float) -> Floats:
+        if low == high:
+            return np.zeros(self._loans.shape[1])
         count = quadrature.enough_nodes(abs(high - low), self.steepness, tolerance)
         z, weights = quadrature.normal_rule(low, high, count)
         parts = (weights @ part.conditional_loss(z, scale) for _, part in self._blocks())
@@ -178,13 +173,17 @@ class FactorModel(LargePoolModel):
     def curves(self) -> list[Curve]:
         if not stands_by(self, "curves", "tangent"):
             return super().curves()
-        return [AtScale(self, *pair) for pair in zip(self.scales, self.scale_weights, strict=True)]
+        return [AtScale(self, *pair) for pair in self.scales]
 
     def excess(self, shares: Floats, level: float) -> float:
+        return LargePoolModel.excess(*self._selected(shares), level)
+
+    def _selected(self, shares: Floats) -> tuple[Self, Floats]:
+        """Return the model and the shares without the loans left out, which need no slope."""
         if self._marks is not None:  # the remembered integrals are for all the loans
-            return super().excess(shares, level)
-        taken = np.flatnonzero(shares)  # loans left out need no slope
-        return LargePoolModel.excess(self.take(taken), shares[taken], level)
+            return self, shares
+        taken = np.flatnonzero(shares)
+        return self.take(taken), shares[taken]
 
     def nodes(self, count: int) -> tuple[Floats, Floats]:
         z, z_weights = quadrature.paper_rule(count)
@@ -198,8 +197,7 @@ class FactorModel(LargePoolModel):
         coarse = np.linspace(-7, 7, 1 + min(400, int(28 * sqrt(self.steepness))))
         z = np.linspace(-7, 7, 561 if self.dof is None else 141)
         smoother = CubicSpline(coarse, np.eye(len(coarse)))(z).T
-        scales, mass = self.scales[::2], self.scale_weights[::2]
-        scales, mass = scales[mass > 1e-9], mass[mass > 1e-9]
+        scales, mass = np.transpose([pair for pair in self.scales[::2] if pair[1] > 1e-9])
         weights = np.outer(mass, quadrature.density(z)).ravel()
         losses = self._at(np.tile(coarse, len(scales)), np.repeat(scales, len(coarse)))
         return weights / weights.sum(), losses, smoother

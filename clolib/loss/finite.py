@@ -76,10 +76,10 @@ class FinitePool(TangentModel):
         self.large_pool = large_pool
         self.obligors = np.arange(count) if obligors is None else obligors
         self.most = np.ones(count) if most is None else most
-        self._scores: dict[tuple[int, float, float], tuple[float, float | None]] = {}
+        self._scores: dict[tuple, Floats] = {}
 
     def tranche_el(self, shares: Floats, attachment: float, detachment: float) -> float:
-        return self._score(shares, attachment, detachment, bracket=False)[0]
+        return float(self._score(shares, attachment, detachment, bracket=False)[0])
 
     def tranche_el_with_error(
         self, shares: Floats, attachment: float, detachment: float
@@ -89,18 +89,14 @@ class FinitePool(TangentModel):
         The method is the grid or, for very many borrowers, the normal law given the factor. The
         errors of the integral over the factor and of the instalments are not counted.
         """
-        loss, error = self._score(shares, attachment, detachment, bracket=True)
-        return loss, error or 0.0
+        return tuple(self._score(shares, attachment, detachment, bracket=True).tolist())
 
-    def _score(
-        self, shares: Floats, low: float, high: float, bracket: bool
-    ) -> tuple[float, float | None]:
+    def _score(self, shares: Floats, low: float, high: float, bracket: bool) -> Floats:
         key = (hash(shares.tobytes()), low, high)
-        if key not in self._scores or (bracket and self._scores[key][1] is None):
+        if key not in self._scores or (bracket and np.isnan(self._scores[key][1])):
             large = self.large_pool.excess(shares, low) - self.large_pool.excess(shares, high)
             added, error = self._selection(shares).added(low, high, large, bracket)
-            loss = min(1.0, max(0.0, (large + added) / (high - low)))
-            self._scores[key] = loss, None if error is None else error / (high - low)
+            self._scores[key] = np.clip([large + added, error], 0, high - low) / (high - low)
         return self._scores[key]
 
     def tranche_es(
@@ -112,13 +108,14 @@ class FinitePool(TangentModel):
 
     def distribution(self, shares: Floats) -> Distribution:
         """Return the distribution of the pool's loss, as a share of its notional."""
-        selection, model = self._selection(shares), self.large_pool
+        selection = self._selection(shares)
+        scales, masses = self.large_pool.scales.T
         z = np.linspace(-7, 7, int(np.clip(8 / np.linalg.norm(shares), 71, 1001)))
-        weights = np.outer(model.scale_weights, quadrature.density(z))
+        weights = np.outer(masses, quadrature.density(z))
         weights /= weights.sum()
         total = np.zeros(ceil(1 / selection.step) + len(shares) + 2)
         for row, column in np.argwhere(weights > _NEGLIGIBLE):
-            outcomes = selection.given(z[column], model.scales[row])
+            outcomes = selection.given(z[column], scales[row])
             grid = Grid(outcomes, selection.step, -log(_NEGLIGIBLE))
             total[grid.cells] += weights[row, column] * grid.probabilities
         total = np.trim_zeros(total, "b")
@@ -135,9 +132,10 @@ class FinitePool(TangentModel):
         That needs one slope b for each borrower. Loans of one borrower whose slopes differ are
         taken to have separate shocks, which can only lower E(L - level)⁺.
         """
-        model, (bullets, loan, _, alike) = self.large_pool, self._bullets
+        model = self.large_pool
+        bullets, loan, _, alike = self._bullets
         selection = self._selection(shares)
-        surveys, step = selection.surveys(level), selection.step
+        surveys = selection.surveys(level)
         if not surveys:
             return model.tangent(shares, level)
         loss = model.excess(shares, level) + sum(survey.estimate for survey in surveys)
@@ -146,33 +144,29 @@ class FinitePool(TangentModel):
         sizes = shares[loan] * bullets.severity(surveys[len(surveys) // 2].centre)
         totals = np.bincount(owner, sizes)
         steepness = model.steepness + bullets.steepnesses[starts] @ (totals > 0)
-        halves = np.zeros((2, len(shares) + 1))  # the mean losses and the chance, by odd and even
-        for k, survey in enumerate(surveys):
-            scale, mass = survey.scale, survey.mass
-            low, _, high = survey.window(_EVENT * loss / len(surveys))
-            below = ndtr(low) - ndtr(-REACH)
-            halves[k % 2] += mass * np.r_[model.loss_below(low, scale, mass), below]
-            if low == high:
-                continue
-            blur = survey.blur(_EVENT * loss / len(surveys)) / step
+        left_out, step = _EVENT * loss / len(surveys), selection.step
+
+        def at_scale(survey: _Survey) -> Floats:
+            low, _, high = survey.window(left_out)
+            plane = model.plane_below(low, level, survey.scale, survey.mass)
+            blur = survey.blur(left_out) / step
             blur = blur if blur >= _LEAST_BLUR else 0.0
-            allowed = tolerance / (2 * mass * len(surveys))
+            allowed = tolerance / (2 * survey.mass * len(surveys))
             count = quadrature.enough_nodes(high - low, steepness, allowed)
-            for z, weight in zip(*quadrature.normal_rule(low, high, count), strict=True):
-                outcomes = Outcomes(bullets.conditional_pd(z, scale), sizes, owner, starts)
+            for z, weight in quadrature.normal_rule(low, high, count).T if low < high else ():
+                outcomes = Outcomes(bullets.conditional_pd(z, survey.scale), sizes, owner, starts)
                 grid = Grid(outcomes, step, _depth(count * weight / allowed), blur)
                 chance, joint = grid.beyond(level / step)
                 lost = np.bincount(loan, outcomes.per_bullet(joint) * bullets.severity(z))
-                halves[k % 2] += mass * weight * np.r_[lost, chance]
-        halves[:, :-1] -= level * halves[:, -1:]
-        total = halves.sum(axis=0)
-        error = tolerance + quadrature.scale_error(halves, len(surveys)) + _SCORING * total[-1]
-        return Tangent(total[:-1], error, float(total[-1]))
+                plane += survey.mass * weight * np.append(lost - level * chance, chance)
+            return plane
+
+        total, error = quadrature.over_scales(map(at_scale, surveys))
+        return Tangent(total[:-1], error + tolerance + _SCORING * total[-1], total[-1])
 
     def curves(self) -> list[Curve]:
         model = self.large_pool
-        pairs = zip(model.scales, model.scale_weights, strict=True)
-        return [Lumpy(model, scale, mass, self.obligors, self.most) for scale, mass in pairs]
+        return [Lumpy(model, scale, mass, self.obligors, self.most) for scale, mass in model.scales]
 
     @cached_property
     def _bullets(self) -> tuple[FactorModel, Indices, Indices, Indices]:
@@ -249,8 +243,7 @@ class _Selection:
         model = self.bullets
         if not 0 < level < min(1, float(self.shares @ model.severity(-REACH))):
             return []
-        pairs = zip(model.scales, model.scale_weights, strict=True)
-        return [self._survey(level, scale, mass) for scale, mass in pairs]
+        return [self._survey(level, scale, mass) for scale, mass in model.scales]
 
     def _survey(self, level: float, scale: float, mass: float) -> _Survey:
         centre = self.bullets.crossing(self.shares, level, scale)
@@ -266,71 +259,62 @@ class _Selection:
         estimate = np.sum(weights * added_if_normal(gap, variance))
         return _Survey(scale, mass, centre, z, beyond, variance[0, 0], estimate)
 
-    def added(
-        self, low: float, high: float, large: float, bracket: bool
-    ) -> tuple[float, float | None]:
+    def added(self, low: float, high: float, large: float, bracket: bool) -> tuple[float, float]:
         """Return what lumpiness adds to the loss between two levels, and a bound on its error.
 
-        `large` is the large pool's loss between them. On the grid the bound is dear, and is None
+        `large` is the large pool's loss between them. On the grid the bound is dear, and is NaN
         unless `bracket` asks for it.
         """
         lower, upper = self.surveys(low), self.surveys(high)
         left_out = max(_SCORE * (large + sum(s.estimate for s in lower)), _NEGLIGIBLE)
 
-        def nodes(count: int) -> list[tuple[float, float, float, float]]:
+        def nodes(count: int) -> list[tuple]:
             return [
                 (z, survey.scale, level, sign * survey.mass * weight)
                 for sign, level, surveys in ((1, low, lower), (-1, high, upper))
                 for survey in surveys
                 for start, end in pairwise(survey.window(left_out / len(surveys)))
                 if start < end
-                for z, weight in np.transpose(
-                    quadrature.normal_rule(start, end, count + int(end - start))
-                )
+                for z, weight in quadrature.normal_rule(start, end, count + int(end - start)).T
             ]
 
         if len(self.shares) * len(self.bullets.scales) > _MANY:
-            added, error = sum((self._as_normal(*node) for node in nodes(_NODES // 2)), np.zeros(2))
+            added = error = 0.0
+            for z, scale, level, weight in nodes(_NODES // 2):
+                part, doubt = _if_normal(self.given(z, scale), level)
+                added += weight * part
+                error += abs(weight) * doubt
             if error <= _NORMAL * (large + added):
-                return float(added), float(error + 2 * left_out)
+                return added, error + 2 * left_out
         slopes = self.bullets.steepnesses
         kinked = self.bullets.lgd_correlation or np.any(slopes != slopes[self.starts][self.owner])
         states = nodes(4 * _NODES if kinked and len(self.starts) < _FEW else _NODES)
-        parts = (self._on_grid(*node, left_out / len(states), bracket) for node in states)
-        added, error = sum(parts, np.zeros(2))
-        return float(added), float(error + 3 * left_out) if bracket else None
+        added, error = 0.0, 3 * left_out
+        for z, scale, level, weight in states:
+            given = self.given(z, scale)
+            grid = Grid(given, self.step, _depth(abs(weight) * len(states) / left_out))
+            surplus, mean = self.step * grid.cells - level, given.means.sum()
+            part = np.maximum(surplus if mean < level else -surplus, 0) @ grid.probabilities
+            added += weight * part
+            if bracket:
+                # The grid's excess is at least the true one. The mean of (true loss - level) on the
+                # event that the grid's loss passes the level is at most the true one.
+                chance, joint = grid.beyond(level / self.step)
+                least = joint @ given.loss - level * chance
+                error += abs(weight * (part + max(0.0, mean - level) - least))
+        return added, error if bracket else np.nan
 
-    def _as_normal(self, z: float, scale: float, level: float, weight: float) -> Floats:
-        """Return a node's part under the normal law, and the most by which that errs.
 
-        The mean central limit theorem (Goldstein, 2010) bounds the error for |L - level| by the
-        sum of the third absolute moments over the variance. The excess errs by half as much.
-        """
-        given = self.given(z, scale)
-        gap, variance = abs(given.means.sum() - level), given.variances.sum()
-        added = added_if_normal(gap, variance)
-        third = given.largest @ given.variances / (2 * variance + 1e-100)
-        error = min(third, max(added, added_at_most(gap, variance, given.largest.max()) - added))
-        return np.array([weight * added, abs(weight) * error])
+def _if_normal(given: Outcomes, level: float) -> tuple[float, float]:
+    """Return what lumpiness adds under the normal law, and the most by which that errs.
 
-    def _on_grid(
-        self, z: float, scale: float, level: float, weight: float, allowed: float, bracket: bool
-    ) -> Floats:
-        """Return a node's part on the grid and, for a `bracket`, the most by which that errs.
-
-        The grid's excess is at least the true one. The mean of (true loss - level) on the event
-        that the grid's loss passes the level is at most the true one.
-        """
-        given = self.given(z, scale)
-        grid = Grid(given, self.step, _depth(abs(weight) / allowed))
-        surplus = self.step * grid.cells - level
-        side = 1 if given.means.sum() < level else -1
-        added, error = np.maximum(side * surplus, 0) @ grid.probabilities, 0.0
-        if bracket:
-            chance, joint = grid.beyond(level / self.step)
-            least = joint @ given.loss - level * chance
-            error = abs(added + max(0.0, given.means.sum() - level) - least)
-        return np.array([weight * added, abs(weight) * error])
+    The mean central limit theorem (Goldstein, 2010) bounds the error for |L - level| by the sum of
+    the third absolute moments over the variance. The excess errs by half as much.
+    """
+    gap, variance = abs(given.means.sum() - level), given.variances.sum()
+    added = added_if_normal(gap, variance)
+    third = given.largest @ given.variances / (2 * variance + 1e-100)
+    return added, min(third, max(added, added_at_most(gap, variance, given.largest.max()) - added))
 
 
 def _depth(precision: float) -> float:

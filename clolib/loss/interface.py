@@ -63,7 +63,7 @@ class TangentModel(LossModel):
         out some that wipe the tranche out. In each case the expected shortfall is this plane less
         E(L - detachment)⁺, divided by the thickness and by the larger of `tail` and the chance.
         """
-        found: dict[float, tuple[Floats, float, float]] = {}
+        events: dict[float, Floats] = {}  # for each level: the plane, its error and the chance
 
         @cache
         def surplus(level: float) -> float:
@@ -71,30 +71,23 @@ class TangentModel(LossModel):
             chance = tangent.chance
             if chance is None:
                 raise InputError("The expected shortfall needs each tangent's `chance`.")
-            found[level] = tangent.slope + (level - attachment) * chance, 2 * tangent.error, chance
-            return float(np.log(chance / tail + 1e-9) - np.log1p(1e-9))
+            plane = tangent.slope + (level - attachment) * chance
+            events[level] = np.r_[plane, 2 * tangent.error, chance]
+            return np.log((chance / tail + 1e-9) / (1 + 1e-9))
 
-        if surplus(attachment) <= 0 or surplus(detachment) >= 0:
-            return Tangent(*found[attachment if surplus(attachment) <= 0 else detachment])
-        brentq(surplus, attachment, detachment, xtol=self.precision)
+        if surplus(attachment) > 0 and surplus(detachment) < 0:
+            brentq(surplus, attachment, detachment, xtol=self.precision)
         # A toss of a coin between the two nearest events has a chance of exactly `tail`.
-        wide = found[max(level for level in found if surplus(level) > 0)]
-        narrow = found[min(level for level in found if surplus(level) <= 0)]
-        toss = min(1.0, max(0.0, (tail - narrow[2]) / (wide[2] - narrow[2])))
-        slope, error = (
-            toss * np.asarray(wide[k]) + (1 - toss) * np.asarray(narrow[k]) for k in (0, 1)
-        )
-        return Tangent(slope, float(error), toss * wide[2] + (1 - toss) * narrow[2])
+        wide = events[max((at for at in events if surplus(at) > 0), default=attachment)]
+        narrow = events[min((at for at in events if surplus(at) <= 0), default=detachment)]
+        mix = narrow + np.interp(tail, [narrow[-1], wide[-1]], [0, 1]) * (wide - narrow)
+        return Tangent(mix[:-2], *mix[-2:])
 
 
 class LargePoolModel(TangentModel):
     """A model in which the loss, given the factors, is linear in the shares (eq. 6)."""
 
     linear = True
-
-    @abstractmethod
-    def tangent(self, shares: Floats, level: float) -> Tangent:
-        """Return the tangent of E(L - level)⁺ at `shares`."""
 
     @abstractmethod
     def nodes(self, count: int) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Rules for integrating over the factor Z, and over the scale √(V/ν) of a t-copula."""
 
+from collections.abc import Iterable
 from functools import cache
 from math import asinh, exp, log, pi, sqrt
 
@@ -27,11 +28,11 @@ def paper_rule(count: int) -> tuple[Floats, Floats]:
     return nodes, pi / 2 * weights * density(nodes) * (1 + nodes**2)
 
 
-def normal_rule(low: float, high: float, count: int) -> tuple[Floats, Floats]:
-    """Return Gauss-Legendre nodes and weights for the part of a mean over Z in a range."""
+def normal_rule(low: float, high: float, count: int) -> Floats:
+    """Return a row of Gauss-Legendre nodes and one of weights, for a mean over a range of Z."""
     u, weights = legendre(count)
     nodes = low + (high - low) * (u + 1) / 2
-    return nodes, (high - low) / 2 * weights * density(nodes)
+    return np.array([nodes, (high - low) / 2 * weights * density(nodes)])
 
 
 def enough_nodes(width: float, steepness: float, tolerance: float) -> int:
@@ -52,34 +53,41 @@ def enough_nodes(width: float, steepness: float, tolerance: float) -> int:
         count += 1 + count // 16
 
 
-def scale_rule(dof: float | None, widest: float = 0.1) -> tuple[Floats, Floats]:
-    """Return scales √(V/ν) and their weights, to scoring accuracy. No `dof` is the Gaussian.
+def scale_rule(dof: float | None, widest: Numbers) -> Floats:
+    """Return pairs of a scale √(V/ν) and its weight, to scoring accuracy. No `dof` is the Gaussian.
 
     The trapezoid rule on the log of the scale converges geometrically, and resolves the small
     scales where a senior tranche loses. Its step is at most `widest`.
     """
     if dof is None or dof > 1e14:
-        return np.ones(1), np.ones(1)
+        return np.ones((1, 2))
     half = dof / 2
     low, high = (log(inverse(half, 1e-14) / half) / 2 for inverse in (gammaincinv, gammainccinv))
     logs = np.arange(low, high, min(widest, 0.3 / sqrt(dof)))
     weights = np.exp(dof * (logs - np.expm1(2 * logs) / 2))
-    return np.exp(logs), weights / weights.sum()
+    return np.c_[np.exp(logs), weights / weights.sum()]
 
 
-def scale_error(halves: Floats, scales: int) -> float:
-    """Estimate the error of `scale_rule` from its sums over the even and the odd scales.
+def over_scales(parts: Iterable[Floats]) -> tuple[Floats, float]:
+    """Return the sum of a part for each scale of `scale_rule`, and an estimate of the rule's error.
 
     That is the change that a rule of twice the step would make, and the tails that are left out.
     """
-    return float(np.abs(halves[0] - halves[1]).max()) + 1e-13 if scales > 1 else 0.0
+    parts = iter(parts)
+    total = change = next(parts)
+    error = 0.0
+    for part in parts:
+        total, change = total + part, part - change
+        error = np.abs(change).max() + 1e-13
+    return total, error
 
 
-def paper_scale_rule(dof: float | None, count: int = 32) -> tuple[Floats, Floats]:
+def paper_scale_rule(dof: float | None) -> tuple[Floats, Floats]:
     """Return the scales and weights of Appendix E: Gauss's rule for the chi-squared law."""
     if dof is None:
         return np.ones(1), np.ones(1)
     # SciPy's Laguerre weights overflow for a large ν, so take them from the Jacobi matrix.
-    k, half = np.arange(count), dof / 2
+    k = np.arange(32)
+    half = dof / 2
     nodes, vectors = eigh_tridiagonal(2 * k + half, np.sqrt(k[1:] * (k[1:] + half - 1)))
     return np.sqrt(nodes / half), vectors[0] ** 2

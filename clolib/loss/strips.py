@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from clolib.base.arrays import Flags, Floats, Indices, Numbers
+from clolib.base.arrays import Floats, Indices, Numbers
 from clolib.loss.factor import FactorModel
 
 
@@ -46,11 +46,11 @@ class Strips(FactorModel):
     ) -> None:
         super().__init__(lifetime_pd, lgd, loading, dof, lgd_correlation)
         self._bullets = FactorModel(pds, lgd[loan], loading[loan], dof, lgd_correlation, amounts)
-        self._bullets.scales, self._bullets.scale_weights = self.scales, self.scale_weights
+        self._bullets.scales = self.scales
         #: A row for each loan, with a 1 for each of its bullets.
         self._members = sparse.csr_array((np.ones(len(loan)), (loan, np.arange(len(loan)))))
 
-    def take(self, loans: Flags | Indices | slice) -> Self:
+    def take(self, loans: Indices | slice) -> Self:
         part = super().take(loans)
         rows = self._members[loans]
         part._bullets = self._bullets.take(rows.indices)

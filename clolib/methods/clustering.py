@@ -95,7 +95,7 @@ def cluster(
     further = dict(zip(problem.averages[3:], problem.traits[3:], strict=True))
     schedule = problem.structure.schedule
     if schedule is not None:
-        further["age"] = np.minimum(schedule.ages, SEASONING)  # once off the ramp, all are alike
+        further["age"] = SEASONING - schedule.young  # once off the ramp, all are alike
     if "balloon" in pool.columns:
         further["balloon"] = pool.numbers("balloon")
     points = np.column_stack(

@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas
 
 from clolib.base.arrays import Flags
@@ -80,9 +79,9 @@ class Outcome:
         The margin is what a unit more of the loan would do to the score, less the cut-off. It is
         NaN for a heuristic's selection, and for one that breaks the deal.
         """
-        found = self.explanation
-        columns = {"why": found.why, "margin": np.nan if found.margins is None else found.margins}
-        return pandas.DataFrame(columns, index=pandas.Index(self.problem.pool.id, name="id"))
+        why, margin, _ = self.explanation
+        ids = pandas.Index(self.problem.pool.id, name="id")
+        return pandas.DataFrame({"why": why, "margin": margin}, ids)
 
     def to_frame(self, *, keep_index: bool = False, reasons: bool = False) -> pandas.DataFrame:
         """Return ``id``, ``selected`` and ``reason`` for each row of the tape, numbered from 0.

@@ -3,6 +3,7 @@
 from typing import Any
 
 from clolib.base.arrays import Flags
+from clolib.outcome.reasons import name_of
 from clolib.problem import Problem
 
 
@@ -22,23 +23,17 @@ def limit_tests(problem: Problem, selected: Flags) -> list[dict[str, Any]]:
     tests = []
     for term in problem.limits:
         limit = term.owners[0]
-        test = {"name": getattr(limit, "name", "") or str(limit), "rule": str(limit)}
+        test = {"name": name_of(limit), "rule": str(limit)}
         found = limit.headroom(problem.pool, selected)
         tests.append(test | found._asdict() | {"passed": term.admit(selected)})
     return tests
 
 
-def before_and_after(problem: Problem, selected: Flags) -> list[dict[str, Any]]:
+def before_and_after(problem: Problem, held: Flags, selected: Flags) -> list[dict[str, Any]]:
     """Return each test as the deal states it, for the loans held and after the top-up."""
-    assert problem.held is not None
     stated = Problem(problem.pool, problem.deal, finite=False)
-    return [
-        {key: after[key] for key in ("name", "rule", "share")}
-        | {
-            moment: {key: test[key] for key in ("value", "threshold", "passed", "group")}
-            for moment, test in (("before", before), ("after", after))
-        }
-        for before, after in zip(
-            limit_tests(stated, problem.held), limit_tests(stated, selected), strict=True
-        )
-    ]
+    tests = []
+    for before, after in zip(limit_tests(stated, held), limit_tests(stated, selected), strict=True):
+        test = {key: after.pop(key) for key in ("name", "rule", "share")}
+        tests.append(test | {"before": {key: before[key] for key in after}, "after": after})
+    return tests

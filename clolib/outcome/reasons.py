@@ -6,23 +6,23 @@ program puts a price on each limit, and so a *charge* on each loan that uses the
 which of those parts put the loan on its side. It is no forecast of what another deal would select.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
 from numpy.typing import NDArray
 
-from clolib.base.arrays import Flags, Floats, weighted_quantile
-from clolib.limits.parts import Bucket
-from clolib.limits.required import Held, MustInclude
-from clolib.limits.size import Floor
+from clolib.base.arrays import Flags, Floats, Numbers, weighted_quantile
+from clolib.limits.linear import Linear
+from clolib.limits.required import Held
+from clolib.limits.size import Size, size_rows
 from clolib.limits.ties import AllOrNone
 from clolib.methods.engine.covers import without_covers
 from clolib.methods.engine.relaxation import Relaxation
 from clolib.methods.slopes import Point, point_at
 from clolib.methods.stand_ins import uses_loss
-from clolib.pool.conditions import Range
 from clolib.problem import Evaluation, Problem
 from clolib.rows import TOLERANCE, Rows
 
@@ -34,7 +34,7 @@ _CLOSE = 0.05
 _NEARLY = 1e-3
 #: The prices say nothing about a selection that has more of the pool than this against its margin.
 _ASTRAY = 0.1
-_REQUIRED = {MustInclude: "forced in by must_include", Held: "already held"}
+_FINAL_MATURITY = "the deal's final maturity, which the capital rule charges for"
 _RULES = {
     "heuristic-el": "lowest expected loss",
     "heuristic-maturity": "longest maturity",
@@ -54,8 +54,7 @@ _CAUSES = {
 }
 
 
-@dataclass(frozen=True)
-class Reasons:
+class Reasons(NamedTuple):
     """For each loan, the reason in words. A heuristic's or an infeasible selection has no more.
 
     Attributes
@@ -68,12 +67,12 @@ class Reasons:
     """
 
     why: NDArray[Any]
-    margins: Floats | None = None
+    margins: Numbers = np.nan
     savings: dict[str, float] | None = None
 
 
 def explain(
-    problem: Problem, selected: Flags, evaluation: Evaluation, method: str | None = None
+    problem: Problem, selected: Flags, of: Evaluation, method: str | None = None
 ) -> Reasons:
     """Return the reasons for a selection, which `method` made or else the user gave.
 
@@ -86,7 +85,7 @@ def explain(
     >>> print(found.why[found.margins.argmin()], "|", found.why[found.margins.argmax()])
     chosen on merit | worse for the score, above all by the loss that it adds to the tranche
     """
-    if not evaluation.feasible:
+    if not of.feasible:
         return Reasons(_either(selected, "in the selection given", "not in the selection given"))
     if method in _RULES:
         rule = f"by the rule: {_RULES[method]} first, within the limits"
@@ -109,7 +108,7 @@ def _at_the_margin(problem: Problem, selected: Flags) -> Reasons:
     if problem.target is not None:  # its loans were chosen for the cost of relief, at this size
         problem = problem.per_relief(problem.objective, 0.0, size + TOLERANCE)
     point = point_at(problem, selected * 1.0, sliced=uses_loss(problem))
-    shares, slope = point.shares, point.slope
+    slope = point.slope
     charges, savings = _prices(problem, selected, slope)
     required = np.any([*_required(problem).values()], axis=0)
 
@@ -118,29 +117,30 @@ def _at_the_margin(problem: Problem, selected: Flags) -> Reasons:
         return cost - weighted_quantile(lowest, portion, size - TOLERANCE)
 
     net = slope + sum(charges.values())
-    margins = less_cut_off(problem.rows.even(net))
+    evened = problem.rows.even(net)
+    margins = less_cut_off(evened)
     ties = [name_of(check) for check in problem.rows.checks if isinstance(check, AllOrNone)]
     if ties:
-        charges[" and ".join(ties)] = problem.rows.even(net) - net
+        charges[" and ".join(ties)] = evened - net
     small = 1e-7 * np.ptp(slope)
     margins[np.abs(margins) < 1e-6 * small] = 0  # round-off, at the cut-off itself
 
     # A figure times `sign` is positive where it speaks against the loan's place.
     sign = np.where(selected, 1.0, -1.0)
-    undeserved = sign * less_cut_off(slope) > np.where(selected, small, -small)
+    undeserved = sign * less_cut_off(slope) > sign * small
     why = np.where(selected, "chosen on merit", _faults(problem, selected & ~undeserved, point))
-    close = np.abs(margins) <= max(small, np.quantile(np.abs(margins), _CLOSE))
     why[undeserved] = "at the cut-off, where whole loans must fit"
-    against = undeserved & (sign * margins > small) & ~close
-    wrong = ("taken, though its margin is against it", "passed over, though its margin favours it")
-    why[against] = _either(selected[against], *wrong)
+    close = max(small, np.quantile(np.abs(margins), _CLOSE))
+    against = undeserved & (sign * margins > close)
+    why[against & selected] = "taken, though its margin is against it"
+    why[against & ~selected] = "passed over, though its margin favours it"
     # Charges count from their average over the selection, which only moves the cut-off.
-    strongest = np.full(len(shares), small)
+    strongest: Numbers = small
     for name, charge in charges.items():
-        push = -sign * (charge - charge @ shares)
+        push = sign * (charge @ point.shares - charge)
         moved = undeserved & (sign * margins <= small) & (push > strongest)
-        words = (f"favoured by the limit: {name}", f"penalised by the limit: {name}")
-        why[moved] = _either(selected[moved], *words)
+        why[moved & selected] = f"favoured by the limit: {name}"
+        why[moved & ~selected] = f"penalised by the limit: {name}"
         strongest = np.maximum(strongest, push)
     if portion @ against > _ASTRAY:
         return Reasons(why, margins)
@@ -154,7 +154,8 @@ def _faults(problem: Problem, on_merit: Flags, point: Point) -> NDArray[Any]:
     That is the largest part of its slope, unless a chosen loan is the same in all that usually
     matters. Then it is whatever else differs.
     """
-    pool, planes = problem.pool, {name: part.slope for name, part in point.slices.items()}
+    pool = problem.pool
+    planes = {name: part.slope for name, part in point.slices.items()}
     planes |= dict(zip(problem.averages, problem.traits, strict=True), released=point.further)
     parts = [point.partials[name] * (each - each @ point.shares) for name, each in planes.items()]
     causes = [f"worse for the score, above all by {_CAUSES.get(name, name)}" for name in planes]
@@ -181,15 +182,16 @@ def _prices(
     other in their `least`.
     """
     portion = problem.pool.portion
-    size = Floor(float(portion @ selected)).row(portion)
+    size = size_rows(portion, portion @ selected)
     parts = [problem.rows, *problem.rows.inside(selected * 1.0), *_no_longer(problem, selected)]
     rows = without_covers(replace(Rows.stack([*parts, size]), checks=()))
     prices = Relaxation(rows, lambda: 10.0).minimise(slope).prices
     tight = rows.slack(selected * portion) <= portion.max() + _NEARLY
-    owned: dict[str, list[int]] = {}
+    owned = defaultdict(list)
     for row in np.flatnonzero(prices).tolist():
-        if not isinstance(rows.owners[row], Floor | MustInclude | Held):
-            owned.setdefault(name_of(rows.owners[row]), []).append(row)
+        owner = rows.owners[row]
+        if not (isinstance(owner, Held) or isinstance(owner, Size) and owner.share):
+            owned[name_of(owner)].append(row)
     charges, savings = {}, {}
     for name, own in owned.items():
         if tight[own].any():
@@ -202,9 +204,7 @@ def _prices(
 def _required(problem: Problem) -> dict[str, Flags]:
     """Return the loans that must be in, by the reason."""
     owners = (term.owners[0] for term in problem.limits)
-    return {
-        _REQUIRED[type(c)]: c.strata(problem.pool, 0) > 0 for c in owners if type(c) in _REQUIRED
-    }
+    return {one.reason: one.strata(problem.pool, 0) for one in owners if isinstance(one, Held)}
 
 
 def _either(selected: Flags, taken: str, left: str) -> NDArray[Any]:
@@ -217,11 +217,11 @@ def _no_longer(problem: Problem, selected: Flags) -> list[Rows]:
     Under SEC-IRBA the smallest part of one does, which no slope can show.
     """
     pool, shares = problem.pool, problem.shares(selected)
-    longest, averages = float(pool.maturity[selected].max()), problem.traits @ shares
+    longer = pool.maturity > pool.maturity[selected].max()
     now, then = (
-        problem.values(averages, problem.capital_rules(shares + 1e-300 * more))["released"]
-        for more in (0.0, pool.maturity > longest)
+        problem.capital_rules(mix).released(problem.capital @ shares, problem.structure)
+        for mix in (shares, shares + 1e-300 * longer)
     )
-    name = "the deal's final maturity, which the capital rule charges for"
-    barred = Bucket(0.0, where={"maturity": Range(above=longest)}, name=name)
-    return [barred.rows(pool)] if problem.objective.needs_release and then < now else []
+    if not problem.objective.needs_release or then >= now:
+        return []
+    return [Rows.of(Linear(-pool.portion * longer, 0, _FINAL_MATURITY), pool, -1 * longer)]

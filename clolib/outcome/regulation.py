@@ -4,7 +4,10 @@ These are figures for a structurer, and never a ruling. "Article" means one of t
 Requirements Regulation. Appendix A of the book says what rests on which source.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import ge, gt
+from typing import Any
 
 import numpy as np
 
@@ -15,102 +18,67 @@ from clolib.rows import TOLERANCE
 from clolib.rules import Regulation
 
 
-class Assets(NamedTuple):
-    """The bank's risk-weighted assets (RWA) on the selected loans, in money.
+def weighted_assets(problem: Problem, selected: Flags, of: Evaluation) -> dict[str, Any]:
+    """Return the bank's RWA on the selected loans in money, before the sale and after it.
 
-    Attributes
-    ----------
-    before, after
-        Those of the loans, and those of what the bank keeps.
-    expected_loss
-        One year's expected loss on the loans, where the pool's capital includes it, as under
-        SEC-IRBA. It is met from provisions or own funds, and is no part of `before`. So the
-        capital released is 8% of the fall in RWA, plus this.
-    computed
-        Our own figure for `before`. It differs only if the tape has the column ``rwa``.
+    They are None unless the capital rule is a regulation's. Our own figure for the first differs
+    only if the tape has the column ``rwa``. Under SEC-IRBA the pool's capital includes one year's
+    expected loss, which is met from provisions or own funds, and is no part of the RWA before. So
+    the capital released is 8% of the fall in RWA, plus that loss.
     """
-
-    before: float
-    after: float
-    expected_loss: float
-    computed: float
-
-
-class Check(NamedTuple):
-    """A regulatory test. `value` and `threshold` are shares."""
-
-    name: str
-    value: float
-    threshold: float
-    passed: bool
+    rule, pool = problem.rule, problem.pool
+    before = computed = after = None
+    if isinstance(rule, Regulation):
+        full = MOST_WEIGHT * pool.notional * selected
+        expected = full @ rule.expected(pool)
+        before = float(full @ problem.capital - expected)
+        computed = float(full @ rule.weighted(pool))
+        after = before - problem.deal.protected * float(full.sum() * of.released - expected)
+    return {"rwa_before": before, "rwa_before_computed": computed, "rwa_after": after}
 
 
-def summary(problem: Problem, selected: Flags, evaluation: Evaluation) -> dict[str, Any]:
-    """Return the RWA and the ``tests`` as plain values, ready for JSON."""
-    assets = weighted_assets(problem, selected, evaluation)
-    return {
-        "rwa_before": assets and assets.before,
-        "rwa_before_computed": assets and assets.computed,
-        "rwa_after": assets and assets.after,
-        "tests": [check._asdict() for check in checks(problem, selected, evaluation)],
-    }
-
-
-def risk_weights(problem: Problem, selected: Flags, evaluation: Evaluation) -> Floats:
+def risk_weights(problem: Problem, selected: Flags) -> Floats:
     """Return the risk weight that each tranche has if it is kept, junior first. 1.0 is 100%.
 
     They come before any maturity mismatch, and before the cap on the bank's total.
     """
-    rule, at = problem.capital_rules(problem.shares(selected)), evaluation.pool_capital
-    return MOST_WEIGHT * np.array(
-        [rule.tranche_capital(at, *t) for t in problem.structure.tranches]
-    )
+    shares = problem.shares(selected)
+    charge = partial(problem.capital_rules(shares).tranche_capital, problem.capital @ shares)
+    return MOST_WEIGHT * np.array([charge(*tranche) for tranche in problem.structure.tranches])
 
 
-def weighted_assets(problem: Problem, selected: Flags, evaluation: Evaluation) -> Assets | None:
-    """Return the RWA before and after the sale, or None if the capital rule is no regulation's."""
-    rule, pool = problem.rule, problem.pool
-    if not isinstance(rule, Regulation):
-        return None
-    full, protected = MOST_WEIGHT * pool.notional * selected, problem.deal.protected
-    expected = full @ rule.expected(pool)
-    before = full @ problem.capital - expected
-    after = before - protected * (full.sum() * evaluation.released - expected)
-    figures = before, after, protected * expected / MOST_WEIGHT, full @ rule.weighted(pool)
-    return Assets(*map(float, figures))
+def checks(problem: Problem, selected: Flags) -> Iterator[dict[str, Any]]:
+    """Yield the tests of risk transfer, retention and granularity.
 
-
-def checks(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[Check]:
-    """Return the tests of risk transfer, retention and granularity."""
-    name, kept = "Retention: first losses kept", float(problem.structure.sold[0])
-    if problem.deal.retention == "each-loan":
-        name, kept = "Retention: part of each loan kept", round(1 - problem.deal.protected, 12)
-    largest = np.bincount(problem.pool.obligors, problem.shares(selected)).max()
-    return [
-        *_transfer(problem, selected, evaluation),
-        Check(name, kept, 0.05, kept >= 0.05 - TOLERANCE),
-        _at_most("STS granularity: largest borrower", largest, STS_SHARE),
-    ]
-
-
-def _transfer(problem: Problem, selected: Flags, evaluation: Evaluation) -> list[Check]:
-    """Return Article 245(2)'s test for a deal with a mezzanine, or its two for a deal with none.
-
-    A mezzanine lies between the junior and the senior, and weighs above 25% and below 1,250%.
+    Article 245(2) has one test for a deal with a mezzanine, and two for a deal with none. A
+    mezzanine lies between the junior and the senior, and weighs above 25% and below 1,250%.
     """
-    tranches, weights = problem.structure.tranches, risk_weights(problem, selected, evaluation)
-    kept = np.array([tranche != problem.structure.sold for tranche in tranches])
-    widths = np.diff(tranches).ravel()
+    structure, shares = problem.structure, problem.shares(selected)
+    weights = risk_weights(problem, selected)
+    kept = [tranche != structure.sold for tranche in structure.tranches]
+    widths = np.diff(structure.tranches).ravel()
     mezzanine = (weights > 0.25) & (weights < MOST_WEIGHT - 1e-9)
     mezzanine[[0, -1]] = False
     if mezzanine.any():
         share = np.average(kept, weights=widths * weights * mezzanine)
-        return [_at_most("Risk transfer: mezzanine kept", share, 0.5)]
-    junior, expected = float(widths[0]), float(problem.shares(selected) @ problem.expected_loss)
-    name = "Risk transfer: first-loss tranche"
-    margin = Check(f"{name} above expected loss", junior, expected, junior > expected)
-    return [_at_most(f"{name} kept", kept[0], 0.2), margin]
+        yield _test("Risk transfer: mezzanine kept", share, 0.5, _at_most)
+    else:
+        name = "Risk transfer: first-loss tranche"
+        yield _test(f"{name} kept", kept[0], 0.2, _at_most)
+        yield _test(f"{name} above expected loss", widths[0], shares @ problem.expected_loss, gt)
+    name, retained = "first losses", problem.attachment
+    if problem.deal.retention == "each-loan":
+        name, retained = "part of each loan", 1 - problem.deal.protected
+    yield _test(f"Retention: {name} kept", round(retained, 12), 0.05, ge)
+    largest = np.bincount(problem.pool.obligors, shares).max()
+    yield _test("STS granularity: largest borrower", largest, STS_SHARE, _at_most)
 
 
-def _at_most(name: str, value: float, most: float) -> Check:
-    return Check(name, float(value), most, bool(value <= most + TOLERANCE))
+def _test(name: str, value: float, threshold: Any, passes: Callable) -> dict[str, Any]:
+    value, threshold = float(value), float(threshold)
+    passed = passes(value, threshold)
+    return {"name": name, "value": value, "threshold": threshold, "passed": passed}
+
+
+def _at_most(value: float, most: float) -> bool:
+    return value <= most + TOLERANCE

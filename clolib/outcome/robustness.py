@@ -18,15 +18,15 @@ def stressed(problem: Problem, stress: Stress) -> Problem:
     are today: a senior is not sized again, and a top-up's limits are not eased again.
     """
     tape, noise = problem.pool, problem.deal.noise
-    deal = problem.deal.replace(noise=Noise(), worst_case=False)
-    deal = deal.replace(limit=(), must_include=(), max_notional=None)
+    deal = problem.deal.replace(
+        noise=Noise(), worst_case=False, limit=(), must_include=(), max_notional=None
+    )
     if problem.objective.target_el:
         deal = deal.replace(objective="rating")
 
     def of(pool: Pool) -> Problem:
         loans = stress.apply(pool, tape)
-        finite = problem.loss.large_pool is not None
-        return Problem(loans, deal, limits=problem.constraints, finite=finite)
+        return Problem(loans, deal, limits=problem.constraints, finite=problem.finite)
 
     return of(tape).varied(loss=of(noise.shrink(tape)).loss) if noise.sizes else of(tape)
 
@@ -55,8 +55,7 @@ def input_notes(problem: Problem, selected: Flags) -> list[str]:
                 f"nearly alike in {name.upper()}. Check the size of the noise."
             )
     if isinstance(problem.loss, WorstOf):
-        sold = problem.sized_for(selected).structure.sold
-        view = problem.loss.worst_view(problem.shares(selected), *sold)
+        view = problem.loss.worst_view(problem.shares(selected), *problem.structure.sold)
         worst = "the case without stress"
         if view:
             worst = f"the stress {str(problem.deal.stress[view - 1])!r}"

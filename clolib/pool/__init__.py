@@ -1,6 +1,6 @@
 """The loans on offer, as arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -9,17 +9,19 @@ import numpy as np
 import pandas
 from numpy.typing import NDArray
 
-from clolib.base.arrays import Flags, Floats, Indices
+from clolib.base.arrays import Flags, Floats, Indices, Numbers
 from clolib.base.errors import InputError, suggest
+from clolib.base.text import plain
 
 Conventions = Literal["paper", "market"]
+_FRACTION = ("a fraction from 0 to 1", lambda v: (v >= 0) & (v <= 1))
 #: For each standard column, what a value must be: in words, and as a test.
-STANDARD: dict[str, tuple[str, Callable[[Floats], Flags]]] = {
+STANDARD = {
     "notional": ("an amount above 0", lambda v: (v > 0) & (v < 1e100)),
-    "lgd": ("a fraction from 0 to 1", lambda v: (v >= 0) & (v <= 1)),
+    "lgd": _FRACTION,
     "maturity": ("years above 0 and at most 100", lambda v: (v > 0) & (v <= 100)),
-    "pd": ("a fraction from 0 to 1", lambda v: (v >= 0) & (v <= 1)),
-    "rate": ("a fraction from 0 to 1", lambda v: (v >= 0) & (v <= 1)),
+    "pd": _FRACTION,
+    "rate": _FRACTION,
 }
 
 
@@ -59,8 +61,8 @@ class Pool:
     maturity: Floats
     pd: Floats
     rate: Floats
-    id: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
-    columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    id: Any = ()
+    columns: Mapping[str, Any] = field(default_factory=dict)
     conventions: Conventions = "paper"
 
     def __post_init__(self) -> None:
@@ -68,8 +70,8 @@ class Pool:
         if size == 0:
             raise InputError("The pool has no loans.")
         ids = self.id if len(self.id) else range(1, size + 1)
-        object.__setattr__(self, "id", np.array([str(i) for i in ids], dtype=object))
-        object.__setattr__(self, "columns", {k: np.asarray(v) for k, v in self.columns.items()})
+        vars(self)["id"] = np.array([str(i) for i in ids], dtype=object)
+        vars(self)["columns"] = {name: np.asarray(cells) for name, cells in self.columns.items()}
         for name in ("id", *STANDARD, *self.columns):
             if np.shape(self.column(name)) != (size,):
                 raise InputError(f"Column {name!r} must hold one value for each of {size} loans.")
@@ -77,7 +79,7 @@ class Pool:
             values = self.numbers(name)
             self.require(valid(values), name, expected)
             values.flags.writeable = False
-            object.__setattr__(self, name, values)
+            vars(self)[name] = values
 
     def __len__(self) -> int:
         return len(self.notional)
@@ -127,6 +129,21 @@ class Pool:
         self.require(np.isfinite(values) | (blanks and _blank(raw)), name, "a number")
         return values
 
+    def named(self, name: str) -> str | None:
+        """Return the pool's own name for a further column, whatever its case and spacing."""
+        alike = (own for own in self.columns if plain(str(own)) == plain(name))
+        return name if name in self.columns else next(alike, None)
+
+    def optional(self, name: str, otherwise: Numbers, most: float = np.inf) -> Floats:
+        """Return a column of numbers from 0 to `most`, or `otherwise` where blank or absent."""
+        own = self.named(name)
+        if own is None:
+            return np.full(len(self), otherwise, dtype=float)
+        values = self.numbers(own, blanks=True)
+        expected = "a number from 0 up" if most == np.inf else f"a number from 0 to {most:g}"
+        self.require(~((values < 0) | (values > most)), own, expected)
+        return np.where(np.isnan(values), otherwise, values)
+
     def groups(self, name: str) -> tuple[Indices, list[str]]:
         """Return each loan's group number under a column, and the groups' names."""
         raw = pandas.Series(self.column(name))
@@ -144,7 +161,7 @@ class Pool:
         if values.index.name != "id" and values.index.equals(pandas.RangeIndex(len(self))):
             return values.to_numpy()
         labels = values.index.astype(str)
-        if len(labels) != len(self) or not labels.is_unique or set(labels) != set(self.id):
+        if not labels.is_unique or sorted(labels) != sorted(self.id):
             raise InputError(
                 "The index of a Series must hold the id of each loan once. If the Series is in "
                 "the pool's order, give its .to_numpy()."

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from clolib.base.arrays import Flags, Floats
-from clolib.base.errors import InputError
 from clolib.base.terms import Number, Terms
 from clolib.base.text import FLAGS, plain
 from clolib.pool import Pool
@@ -49,18 +48,17 @@ class Range(Terms):
     @property
     def ends(self) -> dict[str, float]:
         """The ends that are given, by their keys."""
-        return {key: end for key, end in self if end is not None}
+        return self.model_dump(exclude_none=True)
 
     def holds(self, values: Floats) -> Flags:
         """Return whether each value is in the range.
 
         A value within round-off of an end is at that end, so that 7% is never above 0.07.
         """
-        tests = [
-            _TESTS[key](np.where(np.isclose(values, end, rtol=1e-12, atol=0), end, values), end)
-            for key, end in self.ends.items()
-        ]
-        return np.all(tests, axis=0)
+        inside = np.ones(len(values), dtype=bool)
+        for key, end in self.ends.items():
+            inside &= _TESTS[key](np.where(np.isclose(values, end, 1e-12, 0), end, values), end)
+        return inside
 
     def __str__(self) -> str:
         return " and ".join(f"{k.replace('_', ' ')} {end:,.12g}" for k, end in self.ends.items())
@@ -72,17 +70,16 @@ def _condition(given: Any) -> Any:
     if isinstance(given, Range):
         return given
     values = tuple(given) if isinstance(given, list | tuple | set | frozenset) else (given,)
-    for value in values:
-        if not (isinstance(value, str) or isinstance(value, int | float) and abs(value) < 1e100):
-            raise ValueError(f"It should be text or a number, not {value!r:.80}.")
-    return values
+    if not values:
+        raise ValueError("It lists no value, so it picks no loan.")
+    return tuple(map(text_or_number, values))
 
 
-def _lists_something(where: dict[str, Any]) -> dict[str, Any]:
-    for column, condition in where.items():
-        if condition == ():
-            raise InputError(f"It lists no value of {column!r}, so it picks no loan.")
-    return where
+def text_or_number(value: Any) -> Any:
+    """Return a value that a cell could have, or raise `ValueError`."""
+    if not (isinstance(value, str) or isinstance(value, int | float) and abs(value) < 1e100):
+        raise ValueError(f"It should be text or a number, not {value!r:.80}.")
+    return value
 
 
 #: A list of the values that a cell may have, or a range for it.
@@ -92,10 +89,10 @@ Condition = Annotated[
     PlainSerializer(lambda given: given.ends if isinstance(given, Range) else list(given)),
 ]
 #: A condition for each of some columns. A loan is picked if all of them hold.
-Where = Annotated[dict[str, Condition], Field(min_length=1), AfterValidator(_lists_something)]
+Where = Annotated[dict[str, Condition], Field(min_length=1)]
 
 
-def picked(pool: Pool, where: Mapping[str, Any]) -> Flags:
+def picked(pool: Pool, where: Mapping[str, Any] | None) -> Flags:
     """Return whether each loan meets every condition.
 
     Examples
@@ -106,7 +103,7 @@ def picked(pool: Pool, where: Mapping[str, Any]) -> Flags:
     True
     """
     flags = np.ones(len(pool), dtype=bool)
-    for column, condition in where.items():
+    for column, condition in (where or {}).items():
         if isinstance(condition, Range):
             flags &= condition.holds(pool.numbers(column))
         else:
@@ -120,13 +117,13 @@ def among(cells: list[str], values: tuple[Any, ...]) -> Flags:
 
     A number matches any way to write it. True and false match yes and no, and 1 and 0.
     """
-    keys = [plain(cell) for cell in cells]
+    keys: Any = pandas.Index(map(plain, cells))
     words = {plain(value) for value in values if isinstance(value, str)}
     words |= {word for word, flag in FLAGS.items() if any(value is flag for value in values)}
-    found = np.array([key in words for key in keys], dtype=bool)
     numbers = [value for value in values if not isinstance(value, str | bool)]
+    found = keys.isin(words)
     if numbers:
-        found |= pandas.to_numeric(pandas.Series(keys), errors="coerce").isin(numbers).to_numpy()
+        found |= pandas.to_numeric(keys, errors="coerce").isin(numbers)
     return found
 
 
@@ -138,6 +135,6 @@ def in_words(where: Mapping[str, Any]) -> str:
     )
 
 
-def columns_read(where: Mapping[str, Any]) -> dict[str, type]:
+def columns_read(where: Mapping[str, Any] | None) -> dict[str, type]:
     """Return each column that the conditions read: as `float` for a range, and else as `str`."""
-    return {column: float if isinstance(given, Range) else str for column, given in where.items()}
+    return {name: float if isinstance(how, Range) else str for name, how in (where or {}).items()}

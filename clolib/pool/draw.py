@@ -1,23 +1,26 @@
 """Random pools from the laws of the paper's Table 1."""
 
 from collections.abc import Mapping, Sequence
+from typing import Annotated
 
 import numpy as np
-from pydantic import ConfigDict, Field, PositiveFloat, TypeAdapter
+from pydantic import Field, PositiveFloat
 
-from clolib.base.errors import InputError, suggest
 from clolib.base.terms import Terms, Whole
 from clolib.pool import Pool
 
-#: The paper's Table 1. LGD follows a beta law with these two parameters. The others follow gamma
-#: laws with this shape and scale. They are listed in the order in which they are drawn.
-LAWS: dict[str, tuple[float, float]] = {
-    "notional": (2.0, 2.5),
-    "lgd": (2.0, 2.0),
-    "maturity": (20.0, 0.25),
-    "default_rate": (7.0, 0.005),
-}
-_PAIR = TypeAdapter(tuple[PositiveFloat, PositiveFloat], config=ConfigDict(allow_inf_nan=False))
+_Law = Annotated[
+    Sequence[PositiveFloat], Field(min_length=2, max_length=2, description="two positive numbers")
+]
+
+
+class _Laws(Terms):
+    """The paper's Table 1: a beta law's parameters for LGD, and else a gamma's shape and scale."""
+
+    notional: _Law = (2.0, 2.5)
+    lgd: _Law = (2.0, 2.0)
+    maturity: _Law = (20.0, 0.25)
+    default_rate: _Law = (7.0, 0.005)
 
 
 class _Draw(Terms):
@@ -27,15 +30,7 @@ class _Draw(Terms):
 
 def resolve_laws(changes: Mapping[str, Sequence[float]] | None) -> dict[str, tuple[float, float]]:
     """Return Table 1 with the laws that `changes` names replaced, each by two positive numbers."""
-    laws = dict(LAWS)
-    for name, pair in (changes or {}).items():
-        if name not in LAWS:
-            raise InputError(f"Table 1 has no law {name!r}. {suggest(name, LAWS)}")
-        try:
-            laws[name] = _PAIR.validate_python(np.asarray(pair, dtype=float).tolist())
-        except (TypeError, ValueError):
-            raise InputError(f"{name} takes two positive numbers, not {pair!r}.") from None
-    return laws
+    return {name: (first, second) for name, (first, second) in _Laws(**changes or {})}
 
 
 def draw_pool(
@@ -76,6 +71,6 @@ def draw_pool(
     maturity = rng.gamma(*law["maturity"], loans)
     pd = -np.expm1(-rng.gamma(*law["default_rate"], loans))
     rate = (50 + 0.8 * maturity + 8000 * pd * lgd) / 10_000
-    ids = np.array([f"L{i:04d}" for i in range(1, loans + 1)], dtype=object)
+    ids = [f"L{i:04d}" for i in range(1, loans + 1)]
     columns = {"sector": rng.choice(np.array(sectors, dtype=object), loans)} if sectors else {}
     return Pool(notional, lgd, maturity, pd, rate, ids, columns)

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from scipy.special import ndtr
 
 from clolib.base.arrays import Floats, Indices
-from clolib.base.terms import Number, Terms
+from clolib.base.terms import Share, Terms
 from clolib.pool import Pool
 
-_Size = Annotated[Number, Field(ge=0, le=1, description="a fraction from 0 to 1, such as 0.3")]
+_Size = Annotated[Share, Field(description="a fraction from 0 to 1, such as 0.3")]
 #: The law of the true values is fitted on at most so many points, in so many rounds.
 _POINTS, _ROUNDS = 300, 200
 #: A PD or an LGD below this is as good as 0, which no factor can change. It is left as it is.
@@ -67,11 +67,6 @@ class Noise(Terms):
     def sizes(self) -> dict[str, float]:
         """σ for each column that has any noise."""
         return {name: size for name, size in (("pd", self.pd), ("lgd", self.lgd)) if size}
-
-    @property
-    def columns(self) -> dict[str, type]:
-        """The further columns that are read, and whether as text or as numbers."""
-        return {} if self.shared_by is None else {self.shared_by: str}
 
     def add(self, truth: Pool, seed: int | np.random.Generator) -> Pool:
         """Return the loans with randomly drawn estimates in place of their true PDs and LGDs."""

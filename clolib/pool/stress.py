@@ -39,9 +39,6 @@ class Stress(Terms):
             raise ValueError("A stress needs `pd_times` or `lgd_plus`.")
         return self
 
-    def __hash__(self) -> int:
-        return hash((self.name, self.pd_times, self.lgd_plus))
-
     def __str__(self) -> str:
         moves = []
         if self.pd_times != 1 or not self.lgd_plus:
@@ -53,6 +50,6 @@ class Stress(Terms):
 
     def apply(self, pool: Pool, tape: Pool | None = None) -> Pool:
         """Return the same loans under the stress. If they were shrunk, `where` reads the `tape`."""
-        hit = picked(tape or pool, self.where or {})
+        hit = picked(tape or pool, self.where)
         pd = np.where(hit, np.minimum(self.pd_times * pool.pd, 1), pool.pd)
         return replace(pool, pd=pd, lgd=np.clip(pool.lgd + self.lgd_plus * hit, 0, 1))

@@ -1,20 +1,20 @@
 """A pool and a deal together: the one place that scores a selection."""
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from clolib.base.arrays import Flags, Floats, Indices, Numbers
+from clolib.base.arrays import Floats, Indices, Numbers
 from clolib.base.curves import Slice, Tangent
 from clolib.base.errors import InputError
+from clolib.base.part import Part
 from clolib.capital import MOST_WEIGHT
 from clolib.deal import Deal
 from clolib.life.structure import Structure
-from clolib.limits.averages import Average
+from clolib.limits import Limit
 from clolib.limits.eligible import AmongEligible
 from clolib.limits.relief import LeastRelief
 from clolib.limits.required import Held
@@ -31,7 +31,7 @@ from clolib.rules import CapitalRule, Regulation
 RELEASES_CAPITAL = "the sale releases capital"
 
 
-class Problem:
+class Problem(Part):
     """The choice of loans from `pool` under `deal`: the paper's Program 1.
 
     A deal is what the user wrote, and a problem is the parts made from it. Methods see the parts
@@ -45,7 +45,7 @@ class Problem:
         A function or class that makes a loss model from a pool, in place of the deal's. The
         deal's `exposure` does not apply to it.
     limits
-        Constraints of one's own, or rows from `linear_limit`, on top of the deal's.
+        Constraints of one's own, or from `linear_limit`, on top of the deal's.
     finite
         Whether the losses are those of the real borrowers, or of their large-pool limit. By default
         they are the real borrowers' under the market's conventions, unless `loss` is given.
@@ -93,7 +93,7 @@ class Problem:
         *,
         objective: Objective | None = None,
         loss: Callable[[Pool], LossModel] | None = None,
-        limits: Sequence[Constraint | Rows] = (),
+        limits: Sequence[Constraint] = (),
         finite: bool | None = None,
         rule: CapitalRule | None = None,
         held: Numbers = None,
@@ -104,7 +104,8 @@ class Problem:
         deal = (deal or Deal()).under(pool.conventions)
         if finite is None:
             finite = deal.conventions == "market" and loss is None
-        self.pool, self.deal = pool, deal
+        self.pool = pool
+        self.deal = deal
         self._own_loss = loss
         self.objective = objective or deal.goal()
         self.rule = rule or deal.rule()
@@ -112,16 +113,13 @@ class Problem:
         self.capital = self.rule.loan_capital(pool)
         self.protected_notional = deal.protected * float(pool.notional.sum())
         self.target = self._target(deal.min_rwa_relief) if deal.min_rwa_relief else None
-        self.held: Flags | None = None if held is None else self.shares(held) > 0
-        stated = [
-            self._applied(limit)
-            for limit in (*deal.constraints(), *limits, *self._among_eligible(ineligible))
-        ]
-        self.constraints = [c.owners[0] if isinstance(c, Rows) else c for c in stated]
-        stated = [*filter(None, [self.target]), *deal.floors(), *stated]
+        self.held = None if held is None else self.shares(held) > 0
+        stated = [*deal.constraints(), *limits, *self._among_eligible(ineligible)]
+        self.constraints = [self._applied(limit) for limit in stated]
+        every = [*filter(None, [self.target]), *deal.floors(), *self.constraints]
         if self.held is not None:
-            stated.append(Held(self.held))
-        self.limits = [limit if isinstance(limit, Rows) else limit.rows(pool) for limit in stated]
+            every.append(Held(self.held))
+        self.limits = [limit.rows(pool) for limit in every]
         self.rows = Rows.stack(self.limits)
         most = np.minimum(pool.portion / max(self.rows.floor - TOLERANCE, TOLERANCE), 1)
         self.loss: Any = loss_model(pool, deal, loss, finite, most)
@@ -152,6 +150,11 @@ class Problem:
         """Where the tranche sold ends."""
         return self.structure.sold[1]
 
+    @property
+    def finite(self) -> bool:
+        """Whether the losses are those of the real borrowers."""
+        return self.loss.large_pool is not None
+
     def _among_eligible(self, ineligible: Numbers) -> list[Constraint]:
         """Return the deal's limits again for the eligible loans, if some held ones are not."""
         pool = self.pool
@@ -164,13 +167,16 @@ class Problem:
         bounds = (bound for limit in self.deal.limit for bound in limit.constraints())
         return [AmongEligible(bound, pool, part, eligible) for bound in bounds]
 
-    def _applied(self, limit: Constraint | Rows) -> Constraint | Rows:
+    def _applied(self, limit: Constraint) -> Constraint:
         """Return a limit with the figures that it needs, and eased if the loans held break it."""
-        if isinstance(limit, Rows):
-            return limit
-        figures = {"capital": lambda: self.capital, "expected_loss": lambda: self.expected_loss}
-        limit = limit.given(self.pool, figures | {"wal": self._loan_lives})
+        limit = limit.given(self.pool, self._loan_figure)
         return limit if self.held is None else limit.eased(self.pool, self.held)
+
+    def _loan_figure(self, name: str) -> Floats:
+        """Return each loan's ``capital``, ``expected_loss``, or ``wal`` without a horizon."""
+        if name == "wal":
+            return replace(self.deal.schedule(self.pool), horizon=np.inf).years_until(np.inf)
+        return getattr(self, name)
 
     def _target(self, relief: float) -> LeastRelief:
         if not isinstance(self.rule, Regulation) or not isinstance(self.objective, Premium):
@@ -178,35 +184,24 @@ class Problem:
                 "`min_rwa_relief` needs the deal's own objective, and a capital rule that has "
                 'risk-weighted assets, such as capital = "sec-irba".'
             )
-        self._rwa_rule = replace(self.rule, rwa_alone=True)
-        full = MOST_WEIGHT * self.protected_notional
-        return LeastRelief(relief, full, self.pool.portion, self.capital, self._rwa_freed)
+        full, rule = MOST_WEIGHT * self.protected_notional, self.rule.varied(rwa_alone=True)
+        return LeastRelief(relief, full, self.pool, self.capital, rule, self.structure)
 
-    def _rwa_freed(self, weights: Floats) -> float:
-        shares = self.shares(weights)
-        rule = self._rwa_rule.applied_to(self.pool, shares)
-        return float(rule.released(self.capital @ shares, self.structure))
+    def limited_to(self, limits: list[Rows]) -> "Problem":
+        """Return this problem with other `limits`."""
+        return self.varied(limits=limits, rows=Rows.stack(limits))
 
     def per_relief(self, objective: Objective, low: float, high: float) -> "Problem":
         """Return this problem with a range of sizes for its `target`, and RWA alone as released."""
-        limits = [size_rows(self.pool.portion, low, high), *self.limits[1:]]
-        return self.varied(
-            deal=self.deal.replace(min_rwa_relief=None, objective="capital-cost"),
-            target=None,
-            objective=objective,
-            rule=self._rwa_rule,
-            limits=limits,
-            rows=Rows.stack(limits),
-        )
+        assert self.target is not None
+        sized = self.limited_to([size_rows(self.pool.portion, low, high), *self.limits[1:]])
+        deal = self.deal.replace(min_rwa_relief=None, objective="capital-cost")
+        return sized.varied(deal=deal, target=None, objective=objective, rule=self.target.rule)
 
     def _sized(self, selection: Numbers, loss: Any) -> Structure:
         """Return the structure whose senior attaches as low as the objective's target allows."""
         at = lowest_attachment(loss, self.shares(selection), self.objective.target_el or 0)[0]
         return replace(self.structure, tranches=self.deal.tranches).attaching(at)
-
-    def _loan_lives(self) -> Floats:
-        """Return each loan's own weighted average life, with prepayment and without a horizon."""
-        return replace(self.deal.schedule(self.pool), horizon=np.inf).years_until(np.inf)
 
     @cached_property
     def expected_loss(self) -> Floats:
@@ -217,7 +212,7 @@ class Problem:
         """The way in which each figure moves the score. See `Objective.stated_directions`."""
         return self.objective.stated_directions()
 
-    @cached_property
+    @property
     def demands(self) -> list[Rows]:
         """The `limits`, and a floor on K if the objective needs a release of capital."""
         if not self.objective.needs_release:
@@ -226,10 +221,8 @@ class Problem:
         least += min(
             NO_RELEASE + 2 * TOLERANCE * max(self.capital.max(), least) / self.rows.floor, 1e-9
         )
-        floor = Average(
-            least, average="capital", values=self.capital, sign=1, name=RELEASES_CAPITAL
-        )
-        return [*self.limits, floor.rows(self.pool)]
+        (floor,) = Limit(name=RELEASES_CAPITAL, average="capital", min=least).constraints()
+        return [*self.limits, floor.varied(values=self.capital).rows(self.pool)]
 
     def strata(self) -> Indices:
         """Return a number for each loan, shared only by loans that may be clustered together."""
@@ -243,23 +236,13 @@ class Problem:
             strata = np.unique(strata * (len(pool) + 1) + codes, return_inverse=True)[1]
         return strata
 
-    def varied(self, **parts: Any) -> "Problem":
-        """Return a copy with other parts, such as a `loss`, or an `objective` on its columns."""
-        other = copy(self)
-        vars(other).pop("demands", None)
-        vars(other).update(parts)
-        return other
-
     def without_limits(self, pool: Pool) -> "Problem":
         """Return this problem for another pool, with the floor as its only row."""
         floor = {"min_share": min(1.0, self.rows.floor), "min_notional": None, "max_notional": None}
         deal = self.deal.replace(limit=(), must_include=(), capital="paper", **floor)
-        parts: dict[str, Any] = {
-            "objective": self.objective,
-            "loss": self._own_loss,
-            "rule": self.rule,
-        }
-        other = Problem(pool, deal, finite=False, **parts)
+        other = Problem(
+            pool, deal, objective=self.objective, loss=self._own_loss, finite=False, rule=self.rule
+        )
         return other.varied(structure=replace(self.structure, schedule=other.structure.schedule))
 
     def sized_for(self, selection: Numbers) -> "Problem":

@@ -73,7 +73,7 @@ def _tranches(outcome: Outcome) -> list[dict[str, Any]]:
     """Return each tranche's name, points, loss, life and risk weight, the senior first."""
     problem, structure = outcome.problem, outcome.problem.structure
     of, shares = outcome.evaluation, problem.shares(outcome.selected)
-    weights = regulation.risk_weights(problem, outcome.selected, of)
+    weights = regulation.risk_weights(problem, outcome.selected)
     names = words.tranche_names(structure.tranches)
     rows = []
     for name, points, weight in zip(names, structure.tranches, weights, strict=True):

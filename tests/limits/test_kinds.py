@@ -129,7 +129,7 @@ def test_a_check_loses_no_feasible_selection_and_admits_no_other(kind, tied, top
             if kind == "top":  # a case is also a range of the second largest borrower
                 (check,) = case.checks
                 loans, check = getattr(check, "eligible", ...), getattr(check, "limit", check)
-                second = np.array([np.sort(check.grouping.totals(w[loans]))[-2] for w in EVERY])
+                second = np.array([np.sort(check.totals(w[loans]))[-2] for w in EVERY])
                 mine = within & (check.low <= second) & (second <= check.high)
                 assert meet(case)[mine].all()
             covered |= mine
@@ -207,7 +207,7 @@ def test_a_clash_is_proved_and_named(terms, words):
         ({"where": {"pd": {"over": 1}}, "max_share": 0.1}, "Did you mean 'above'"),
         ({"where": {"pd": {"above": 2, "below": 1}}, "max_share": 0.1}, "No number is above 2"),
         ({"where": {"pd": {}}, "max_share": 0.1}, "A range needs"),
-        ({"where": {"grade": []}, "max_share": 0.1}, "lists no value of 'grade'"),
+        ({"where": {"grade": []}, "max_share": 0.1}, "grade: It lists no value"),
     ],
 )
 def test_a_wrong_limit_is_refused_with_its_cause(limit, words):

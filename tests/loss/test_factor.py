@@ -91,7 +91,7 @@ def test_the_stated_error_covers_adaptive_integration_over_the_scale(dof, loadin
     shares, given_scale = np.array([0.3, 0.7]), loss.take(slice(None))
 
     def at(log_v):
-        given_scale.scales, given_scale.scale_weights = [np.sqrt(np.exp(log_v) / dof)], [1.0]
+        given_scale.scales = [(np.sqrt(np.exp(log_v) / dof), 1.0)]
         return (
             given_scale.tangent(shares, 0.15).slope[0]
             * chi2.pdf(np.exp(log_v), dof)

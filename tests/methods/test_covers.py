@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from clolib.base.errors import Infeasible
 from clolib.deal import Deal
-from clolib.limits import Floor
+from clolib.limits.size import size_rows
 from clolib.methods import solve
 from clolib.methods.engine.covers import between, with_covers, without_covers
 from clolib.pool.draw import draw_pool
@@ -40,7 +40,7 @@ def test_no_feasible_selection_breaks_a_cover(seed):
     inside = (low - 1e-13 <= taken.sum(axis=1)) & (taken.sum(axis=1) <= high + 1e-13)
     assert np.array_equal(holds(between(rows, low, high), taken), holds(rows, taken) & inside)
     assert not np.any(
-        holds(without_covers(rows + Floor(0.6).rows(pool)), taken) > holds(rows, taken)
+        holds(without_covers(rows + size_rows(pool.portion, 0.6)), taken) > holds(rows, taken)
     )
 
 

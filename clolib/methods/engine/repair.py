@@ -7,7 +7,7 @@ import numpy as np
 
 from clolib.base.arrays import Flags, Floats
 from clolib.base.errors import Infeasible, NoSelection
-from clolib.limits import Floor
+from clolib.limits.size import size_rows
 from clolib.methods.engine.covers import with_all_covers
 from clolib.methods.engine.elastic import second_opinion
 from clolib.methods.engine.relaxation import Relaxation, Vertex
@@ -132,7 +132,7 @@ def _clash(limits: Sequence[Rows], time_left: Callable[[], float]) -> str:
             rest = [other for other in clash if other is not limit]
             for size in [floor.floor] if floor in rest else smaller:
                 found = _nearest(
-                    Rows.stack([*rest, Floor(size).row(floor.portion)]), cost, time_left
+                    Rows.stack([*rest, size_rows(floor.portion, size)]), cost, time_left
                 )
                 if found.x is not None:
                     break
