@@ -32,11 +32,18 @@ def shortfall(losses: Floats, weights: Floats, tail: float) -> Floats:
 
 def weighted_quantile(values: Floats, weights: Floats, mass: float) -> float:
     """Return the least value at or below which the weights reach `mass`, in linear time."""
-    while len(values) > 1:
-        half = len(values) // 2
-        keep, above = np.split(np.argpartition(values, half), [half])
-        below = weights[keep].sum()
-        if below < mass:
-            keep, mass = above, mass - below
+    while len(values) > 512:
+        pivot = np.sort(values[:: len(values) // 32])[16]
+        below, above = values < pivot, values > pivot
+        reached = weights.sum() - weights @ above
+        if weights @ below >= mass and below.any():
+            keep = np.flatnonzero(below)
+        elif reached < mass and above.any():
+            keep = np.flatnonzero(above)
+            mass -= reached
+        else:
+            return float(pivot)
         values, weights = values[keep], weights[keep]
-    return float(values[0])
+    order = np.argsort(values)
+    last = int(np.searchsorted(np.cumsum(weights[order]), mass))
+    return float(values[order[min(last, len(order) - 1)]])

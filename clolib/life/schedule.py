@@ -33,6 +33,7 @@ _KINDS = {word: kind for kind, words in enumerate(SPELLINGS.values()) for word i
 _NOUN = "(?<=.)(loan|repayment|amorti[sz]ation)$"
 #: An area is integrated to within this part of its length.
 _TOLERANCE = 1e-12
+_BLOCK = 8192  # loans handled at once, so that their arrays stay in the processor's cache
 
 
 def amortisation_kinds(cells: Numbers) -> Indices:
@@ -162,6 +163,10 @@ class Schedule(Curve):
         return 0.0, min(self.horizon, self.maturity.max())
 
     @cached_property
+    def _blocks(self) -> list["Schedule"]:
+        return [self.take(slice(k, k + _BLOCK)) for k in range(0, len(self.kinds), _BLOCK)]
+
+    @cached_property
     def _per_unit(self) -> Floats:
         return (1 - self.balloon) / np.expm1(-self.force * self.maturity)
 
@@ -174,7 +179,9 @@ class Schedule(Curve):
         return self.psa * RAMP * SEASONING - np.log1p(-self.cpr)
 
     def height(self, at: float) -> Floats:
-        return self._balance(at) if at < self.ends[1] else np.zeros(len(self.kinds))
+        if at >= self.ends[1]:
+            return np.zeros(len(self.kinds))
+        return np.concatenate([block._balance(at) for block in self._blocks])
 
     def measure(self, at: float) -> float:
         return min(max(at, 0.0), self.ends[1])
@@ -187,9 +194,12 @@ class Schedule(Curve):
 
         The balance is smooth on the ramp and after it, so each of the two gets a Gauss rule.
         """
-        last = np.minimum(self.maturity, self.measure(at))
-        bend = np.minimum(self.young, last)
-        return self._integral(0, bend) + self._integral(bend, last - bend)
+        years = []
+        for block in self._blocks:
+            last = np.minimum(block.maturity, self.measure(at))
+            bend = np.minimum(block.young, last)
+            years.append(block._integral(0, bend) + block._integral(bend, last - bend))
+        return np.concatenate(years)
 
     def tangent(self, shares: Floats, level: float) -> Tangent:
         """Return the tangent of the area between the pool's balance and a `level` below it."""
