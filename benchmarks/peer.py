@@ -18,9 +18,6 @@ from storage import Row, store
 
 from clolib import Problem, solve
 from clolib.base.arrays import Flags
-from clolib.limits.count import LeastCount
-from clolib.limits.ranks import RankCaps
-from clolib.limits.top import TopCap
 
 MOMENTS = (1, 10, 60)
 
@@ -44,27 +41,30 @@ def milp(problem: Problem, best: Flags) -> tuple[Any, Any]:
     for row in range(len(rows)):
         least = float(len(pool) * rows.least[row])
         highs.addConstr(amount(*rows.row(row)) + float(rows.total[row]) * total >= least)
-    for check in rows.checks:
-        if isinstance(check, TopCap | RankCaps | LeastCount):
-            codes = check.codes
-            groups = [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
-        if isinstance(check, TopCap):  # k t + Σ (size - t)⁺ is the sum of the k largest
+    for limit in problem.deal.limit:  # three kinds need more than rows in the loans
+        if not (limit.top or limit.largest or limit.min_count):
+            continue
+        assert limit.by and not limit.where
+        labels = pool.columns[limit.by]
+        groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        if limit.top:  # k t + Σ (size - t)⁺ is the sum of the k largest
             last, over = highs.addVariable(), highs.addVariables(len(groups))
             for k, loans in enumerate(groups):
                 highs.addConstr(amount(loans) <= last + over[k])
-            highs.addConstr(check.top * last + highs.qsum(over) <= check.bound * total)
-        if isinstance(check, RankCaps):  # at most j groups pass the cap of rank j
-            for j, cap in enumerate([*check.terms.largest[1:], check.bound], start=1):
+            highs.addConstr(limit.top * last + highs.qsum(over) <= limit.max_share * total)
+        if limit.largest:  # at most j groups pass the cap of rank j
+            assert limit.max_share
+            for j, cap in enumerate([*limit.largest[1:], limit.max_share], start=1):
                 passes = highs.addBinaries(len(groups))
-                room = (check.terms.largest[0] - cap) * len(pool) * rows.ceiling
+                room = (limit.largest[0] - cap) * len(pool) * rows.ceiling
                 for k, loans in enumerate(groups):
                     highs.addConstr(amount(loans) <= cap * total + room * passes[k])
                 highs.addConstr(highs.qsum(passes) <= j)
-        if isinstance(check, LeastCount):
+        if limit.min_count:
             present = highs.addVariables(len(groups), ub=1)
             for k, loans in enumerate(groups):
                 highs.addConstr(highs.qsum(taken[i] for i in loans) >= present[k])
-            highs.addConstr(highs.qsum(present) >= check.bound)
+            highs.addConstr(highs.qsum(present) >= limit.min_count)
     for loan in np.flatnonzero(pool.maturity > pool.maturity[best].max()):
         highs.addConstr(taken[loan] <= 0)
 
