@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from clolib import InputError
 from clolib.display import save_outputs
-from clolib.files.examples import book_folder
+from clolib.experiments import book_folder
 
 DEAL = 'capital = "sec-sa"\nmin_share = 1\n'
 
@@ -115,10 +115,11 @@ def test_the_investors_return_is_that_of_a_simulation_of_each_default(repayment,
 @pytest.mark.parametrize(
     ("structures", "cause"),
     [
-        ("1,12,10", "attachment"),
+        ("1,12,10", "must be a fraction"),
         ("0.01,,0.1", "detachment"),
         ("0.01,0.12,10%", "coupon"),
-        ("", "no"),
+        ("0.05,0,0.1", "above its attachment"),
+        ("", "no row"),
     ],
 )
 def test_a_wrong_structure_is_refused_with_its_cause(structures, cause, tmp_path):

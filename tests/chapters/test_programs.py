@@ -1,70 +1,39 @@
-"""Chapter 4's prose is true of its own run, and its notebook bears a reader's changes."""
+"""Chapters 1 to 5 in a reader's hands. The book's build checks their prose."""
 
+import re
 from contextlib import redirect_stdout
 from io import StringIO
-from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
-from clolib.runner.notebooks import export
+from clolib.experiments.pages import pages
+from clolib.runner.problems import problem_set
 
-PAGE = Path(__file__).parents[2] / "book" / "04-programs.md"
 FLOOR_ROW = "model += hat(1) >= 1"
+DEAL = 'objective="rating", min_share=floor'
 
 
-def run(old="", new="", until=None):
-    """Run the notebook with one change, up to the cell that holds `until`. Return its names."""
-    sources = [cell.source for cell in export(PAGE).cells if cell.cell_type == "code"]
+def cells_of(name, seed=0):
+    return problem_set(pages()[name], seed, solved=True).cells
+
+
+def run(cells, old="", new=""):
+    """Run the code of some cells with one change, and return what each printed."""
+    sources = [cell.source for cell in cells if cell.cell_type == "code"]
     assert any(old in source for source in sources)
     names = {}
+    printed = []
     with plt.rc_context():
         for source in sources:
-            if until and until in source:
-                break
-            exec(source.replace(old, new), names)
-    return names
+            with redirect_stdout(StringIO()) as output:
+                exec(source.replace(old, new), names)
+            printed.append(output.getvalue())
+    return printed
 
 
-def test_the_prose_is_true_and_cbc_is_silent(capfd):
-    with redirect_stdout(StringIO()) as cells:
-        page = run()
-    printed = cells.getvalue()
-    assert capfd.readouterr() == ("", "")  # CBC would write to the process's own output
-
-    assert page["fractions"] == pytest.approx([0.75, 0.45])
-    assert page["prices"] == pytest.approx([0.025, 0.25])
-    assert "adds 0.025. Its price is 0.025" in printed
-    assert "adds 0.250. Its price is 0.250" in printed
-    assert (page["corners"] @ [[100, 2], [100, 10]] >= page["needs"] - 1e-9).all()
-    assert page["lowest"][0] < 76
-    assert page["selected"] @ page["dozen"].portion > 0.76
-
-    best = page["scores"].min()
-    guessed = page["guessed"]
-    assert guessed["Score F"][0] == pytest.approx(best)
-    assert guessed["True WAM"][1] < 5.5 <= guessed["Linearised WAM"][1]
-    assert page["answers"][3] is None
-    assert page["ends"][0] == pytest.approx(best)
-    assert best + 0.01 < page["ends"][1] < page["HUGE"]
-    assert best + 0.01 < page["search"].fun < page["HUGE"]
-    assert page["end"].fun < page["tried"][0, 2]
-    assert page["surface"][0, 0] == pytest.approx(page["surface"][1, 1])
-    assert page["fractional"] >= 1
-
-    for column in page["columns"].values():
-        least = column["Enumeration"]
-        assert all(value is None or value >= least - 1e-12 for value in column.values())
-        assert np.allclose([column["Program 1"], column["Program 3"]], least)
-    assert page["columns"]["Rating score"]["Heuristic (EL)"] == pytest.approx(best)
-    assert page["columns"]["Capital cost"]["Heuristic (EL)"] is None
-    assert max(page["costs"], key=page["costs"].get) == "Without the cap"
-
-
-def test_the_projection_by_hand_is_the_librarys():
-    page = run(until="def sub_program")
-    assert (page["selected"] == page["clusters"].project(page["weights"])).all()
+def place_of(text, cells):
+    return next(place for place, cell in enumerate(cells) if text in cell.source)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +45,30 @@ def test_the_projection_by_hand_is_the_librarys():
         ('objective="rating"', 'objective="capital-cost"', "with F = 0.044"),
     ],
 )
-def test_a_change_gives_a_result_or_a_message(old, new, shown, capsys):
-    run(old, new, until="large = Problem(")
-    assert shown in capsys.readouterr().out
+def test_a_change_in_chapter_4_gives_a_result_or_a_message(old, new, shown):
+    cells = cells_of("programs")
+    assert shown in "".join(run(cells[: place_of("large = Problem(", cells)], old, new))
+
+
+def test_chapter_4_runs_to_its_end_under_a_limit_and_cbc_is_silent(capfd):
+    limited = f'{DEAL}, limit=[{{"average": "lgd", "max": 0.5}}]'
+    printed = "".join(run(cells_of("programs"), DEAL, limited))
+    assert "nothing feasible" in printed and "The best has F = " in printed
+    assert capfd.readouterr() == ("", "")  # CBC would write to the process's own output
+
+
+@pytest.mark.parametrize(
+    "name", ["introduction", "securitization", "variables", "programs", "applications"]
+)
+def test_the_books_figures_do_not_answer_a_problem_set(name):
+    def answers(seed):
+        cells = cells_of(name, seed)
+        first = place_of("## Exercises", cells)
+        lesson = [cell for cell in cells[:first] if not re.search(r"show_\w+\(", cell.source)]
+        printed = run(lesson + cells[first:])
+        return printed[sum(cell.cell_type == "code" for cell in lesson) :]
+
+    pairs = [pair for pair in zip(answers(0), answers(7), strict=True) if pair[0]]
+    same = [ours for ours, hers in pairs if ours == hers]
+    assert len(pairs) > len(same)
+    assert all("loans in an hour" in text for text in same)  # the one that uses no loans
