@@ -12,8 +12,7 @@ import pandas
 class Text(str):
     """A string that a notebook shows without quotes."""
 
-    def __repr__(self) -> str:
-        return str(self)
+    __repr__ = str.__str__
 
 
 def plain(value: Any) -> Text:

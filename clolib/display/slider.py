@@ -48,11 +48,9 @@ def show_slider(
     for step, artists in enumerate(steps.values()):
         pyplot.setp(artists, gid=f"step-{step}")
     source = StringIO()
-    figure.savefig(
-        source, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-    )
+    figure.savefig(source, format="svg")
     drawing = re.sub(r'id="step-(\d+)"', lambda found: marks(int(found[1])), source.getvalue())
-    drawing = re.sub("<style.*?</style>", "", drawing[drawing.index("<svg") + 4 :])
+    drawing = re.sub(r"(?s)\A.*?<svg|<(style|metadata).*?</\1>", "", drawing)
     for step, artists in enumerate(steps.values()):
         pyplot.setp(artists, visible=step == start)
     # A notebook that is not yet trusted drops the tags of an SVG, and so uncovers this picture.

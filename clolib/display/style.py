@@ -1,5 +1,6 @@
 """One palette and one look for every plot."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,6 @@ class _Names(dict[Any, str]):
         return name
 
 
-class _Colours(dict[str, str]):
-    def __missing__(self, name: str) -> str:
-        return COLOURS["grey"]
-
-
 #: What each objective is called in a table. One's own objective keeps its name.
 OBJECTIVE_NAMES = _Names(
     {"rating": "Rating score", "capital-cost": "Capital cost", "senior-size": "Senior attachment"}
@@ -55,7 +51,9 @@ OBJECTIVE_NAMES = _Names(
 #: What each method is called in a table or a legend. One's own method keeps its name.
 METHOD_NAMES = _Names({method: name for method, (name, _) in _METHODS.items()})
 #: The colour that each method keeps on every page. One's own method is grey.
-METHOD_COLOURS = _Colours({method: COLOURS[colour] for method, (_, colour) in _METHODS.items()})
+METHOD_COLOURS = defaultdict(
+    lambda: COLOURS["grey"], {method: COLOURS[colour] for method, (_, colour) in _METHODS.items()}
+)
 
 #: Matplotlib's settings, for `matplotlib.rc_context` where `use_style` would change too much.
 STYLE: dict[Any, Any] = {

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import yaml
-from pydantic import AfterValidator, BeforeValidator, Field, FilePath, create_model
+from annotated_types import Ge, Gt, Le, Lt, MinLen
+from pydantic import AfterValidator, BeforeValidator, FilePath, create_model
 
 from clolib.base.errors import InputError, suggest
 from clolib.base.terms import Terms
@@ -62,23 +63,23 @@ def _laws(value: Any) -> Any:
 
 
 T = TypeVar("T")
-Several: TypeAlias = Annotated[tuple[T, ...], Field(min_length=1), BeforeValidator(_items)]
+Several: TypeAlias = Annotated[tuple[T, ...], MinLen(1), BeforeValidator(_items)]
 Distinct: TypeAlias = Annotated[Several[T], AfterValidator(_distinct)]
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]
-Count = Annotated[Whole, Field(ge=1, le=10_000_000)]
-Fraction = Annotated[Number, Field(ge=0, le=1)]
-Positive = Annotated[Number, Field(gt=0)]
-Inside = Annotated[Positive, Field(lt=1)]
-BelowOne = Annotated[Fraction, Field(lt=1)]
+Count = Annotated[Whole, Ge(1), Le(10_000_000)]
+Fraction = Annotated[Number, Ge(0), Le(1)]
+Positive = Annotated[Number, Gt(0)]
+Inside = Annotated[Positive, Lt(1)]
+BelowOne = Annotated[Fraction, Lt(1)]
 
 #: The type of each parameter that some chapter takes.
 _TYPES: dict[str, Any] = {
-    "loans": Distinct[Annotated[Whole, Field(ge=10, le=1_000_000)]],
+    "loans": Distinct[Annotated[Whole, Ge(10), Le(1_000_000)]],
     "clusters": Several[Count],
     "objectives": Several[Any],
     "methods": Several[Any],
-    "seed": Distinct[Annotated[Whole, Field(ge=0, le=2**31)]],
+    "seed": Distinct[Annotated[Whole, Ge(0), Le(2**31)]],
     "laws": Annotated[Any, AfterValidator(_laws)],
     "tape": FilePath,
     "deal": FilePath,
@@ -89,20 +90,20 @@ _TYPES: dict[str, Any] = {
     "nodes": Whole,
     "time_limit": Positive,
     "rerun": bool,
-    "jobs": Annotated[Whole, Field(ge=-1, le=1024), AfterValidator(_jobs)],
+    "jobs": Annotated[Whole, Ge(-1), Le(1024), AfterValidator(_jobs)],
     "scheduler": str,
     "out": Annotated[Any, AfterValidator(str)],
     "pools": Count,
-    "psa": Annotated[Number, Field(ge=0, le=50)],
-    "maturity": Annotated[Positive, Field(le=100)],
+    "psa": Annotated[Number, Ge(0), Le(50)],
+    "maturity": Annotated[Positive, Le(100)],
     "rate": Fraction,
     "attachment": Inside,
-    "dof": Annotated[Number, Field(gt=2)],
+    "dof": Annotated[Number, Gt(2)],
     "lgd_correlation": Inside,
     "intra_correlation": Distinct[Inside],
     "sector_floor": Fraction,
-    "simulations": Annotated[Count, Field(ge=100)],
-    "noise": Distinct[Annotated[Positive, Field(le=1)]],
+    "simulations": Annotated[Count, Ge(100)],
+    "noise": Distinct[Annotated[Positive, Le(1)]],
     "shared_by": str,
     "structures": FilePath,
     "ratings": FilePath,

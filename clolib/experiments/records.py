@@ -4,6 +4,7 @@ import base64
 import json
 import platform
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -123,10 +124,10 @@ def read_record(path: Path, task: Run | Simulation) -> Any:
     raise InputError(f"The run record {path} cannot be used: {fault}. Delete it to solve it again.")
 
 
-def _thinned(trace: tuple[Step, ...]) -> list[Step]:
+def _thinned(trace: Sequence[Step]) -> Sequence[Step]:
     """Return a long trace's first step, and its last in each fifth of a unit of log time."""
     if len(trace) <= _MOST_STEPS:
-        return list(trace)
+        return trace
     last = {round(5 * np.log(step.seconds)): step for step in trace[1:]}
     return [trace[0], *last.values()]
 

@@ -19,16 +19,14 @@ _FIGURES = ("score", "tranche_el", "tranche_wal", "released", "loans_selected", 
 
 def results_table(outcomes: Iterable[RunOutcome]) -> pandas.DataFrame:
     """Return one row a run, with the columns that `Study.solve` describes."""
-    table = pandas.DataFrame(map(_row, outcomes))
-    numbers = ["value", "before_projection", "lower_bound", *_FIGURES]
-    table = table.astype(dict.fromkeys(numbers, float) | {"clusters": "Int64"})
+    numbers = dict.fromkeys(["value", "before_projection", "lower_bound", *_FIGURES], float)
+    table = pandas.DataFrame(map(_row, outcomes)).astype(numbers | {"clusters": "Int64"})
     rivals = table.groupby(table.pop("problem"))
     table["lower_bound"] = rivals.lower_bound.transform("max")
-    scales = table.pop("scale")
-    best = rivals.score.transform("min")
-    table["base"] = table.lower_bound.fillna(best[rivals.score.transform("count") > 1])
-    for name, base in {"above_bound": table.lower_bound, "distance": table.base}.items():
-        table[name] = (table.score - base) / scales.combine(base, call).astype(float)
+    table["base"] = table.lower_bound.fillna(rivals.score.transform("min", min_count=2))
+    scales = table.pop("scale").combine(table.base, call).astype(float)
+    table["distance"] = (table.score - table.base) / scales
+    table["above_bound"] = table.distance.where(table.lower_bound.notna())
     return table
 
 
@@ -42,11 +40,9 @@ def overlap(first: Flags, second: Flags) -> float:
 
     It is 0 if they share as few loans as their sizes allow, and 1 if they hold the same loans.
     """
-    counts = first.sum(), second.sum()
-    fewest = max(sum(counts) - len(first), 0)
-    if max(counts) == fewest:
-        return 1.0
-    return (sum(first & second) - fewest) / (max(counts) - fewest)
+    fewest = max(sum(first) + sum(second) - len(first), 0)
+    room = max(sum(first), sum(second)) - fewest
+    return (sum(first & second) - fewest) / room if room else 1.0
 
 
 def _row(outcome: RunOutcome) -> dict[str, Any]:

@@ -14,8 +14,7 @@ from clolib.base.arrays import Flags
 from clolib.deal import Deal
 from clolib.experiments.meaning import deal_meaning, departures
 from clolib.loss.sectors import BUILT_IN, read_correlations
-from clolib.methods import HEURISTICS, default_clusters
-from clolib.methods.sorts import KEYS
+from clolib.methods import default_clusters
 from clolib.objectives import Objective
 from clolib.pool import STANDARD, Pool
 from clolib.pool.draw import draw_pool, resolve_laws
@@ -24,9 +23,6 @@ from clolib.settings import Settings
 
 OBJECTIVES = ("rating", "capital-cost")
 CLUSTERED = ("program2", "program4")
-LINEARISED = ("program3", "program4")
-#: The paper's heuristics and the two rival sorts. They are instant, and so have no records.
-SORTS = (*HEURISTICS, *KEYS)
 
 
 class Run(Settings):
@@ -62,8 +58,7 @@ class Run(Settings):
         if tape:
             others["loans"] = len(tape)
         others.setdefault("finite", deal.conventions == "market")
-        others.update(method=method, deal=deal)
-        super().__init__(**others)
+        super().__init__(**others | {"method": method, "deal": deal})
 
     @property
     def objective_name(self) -> str:
@@ -73,12 +68,12 @@ class Run(Settings):
     @property
     def own(self) -> bool:
         """Whether the run, or one that it starts from, uses a method or objective of one's own."""
-        return bool(callable(self.method) or self.objective or self.start and self.start.own)
+        return any([callable(self.method), self.objective, self.start and self.start.own])
 
     @property
     def kept(self) -> bool:
         """Whether the run has a record. Sorts are instant, and one's own code may change."""
-        return not self.own and self.method not in SORTS
+        return not self.own and not str(self.method).startswith("heuristic-")
 
     @property
     def pool(self) -> Pool:
@@ -118,7 +113,7 @@ class Run(Settings):
         }
         if self.method not in CLUSTERED or self.clusters == default_clusters(self.loans):
             del plain["clusters"]
-        if self.method not in LINEARISED:
+        if self.method not in ("program3", "program4"):
             del plain["additions"]
         return departures(plain) | self.question()
 

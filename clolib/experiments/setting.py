@@ -4,29 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas
 
 from clolib.deal import Deal
-from clolib.display import METHOD_NAMES, number, show_table
+from clolib.display import METHOD_NAMES, OBJECTIVE_NAMES, listing, number, show_table
 from clolib.experiments.study import Study
-from clolib.experiments.wording import (
-    OBJECTIVE_NAMES,
-    label,
-    listing,
-    provenance,
-)
-from clolib.methods import METHODS, RIVALS
+from clolib.methods import METHODS
 from clolib.outcome.cautions import assumption, cautions
 from clolib.outcome.robustness import input_notes
 
-#: The paper's methods, and then ours: what a chapter that compares methods runs by default.
-PAPERS = tuple(method for method in METHODS if method != "certified")
-EVERY_METHOD = (*PAPERS, *RIVALS, "certified")
-_AUTHORS = dict.fromkeys(METHOD_NAMES, "Us") | dict.fromkeys(PAPERS, "Paper")
-_DISTANCE = (
-    " Distance is (score - B) / B, where B is the proved bound or, without one, the best score "
-    "found. A rating score's divisor is at least 1."
+_AUTHORS = dict.fromkeys(METHOD_NAMES, "Us") | dict.fromkeys(
+    METHODS.keys() - {"certified"}, "Paper"
 )
 #: These terms have a row of their own, or change no figure of a study.
 _APART = {"conventions", "objective", "attachments", "sold", "min_share", "limit", "tape"}
@@ -48,8 +36,8 @@ def show_setting(
         rows["Tranche sold"] += [f"{objective}: {_tranche(deal)}"]
         rows["Floor and limits"] += map(str, deal.floors() + deal.constraints())
         rows["Other terms"] += [f"{key} = {column[0]}" for key, column in terms.items()]
-    table = {name: "; ".join(dict.fromkeys(words)) for name, words in rows.items()}
-    table |= {"Methods": listing(METHOD_NAMES[method] for method in methods), **more}
+    rows["Methods"] = [listing(METHOD_NAMES[method] for method in methods)]
+    table = {name: "; ".join(dict.fromkeys(words)) for name, words in rows.items()} | more
     show_table(
         pandas.DataFrame([row for row in table.items() if row[1]], columns=["Item", "Setting"]),
         "What was run. A term of the deal that is not listed is as in the paper.",
@@ -63,15 +51,21 @@ def show_study(study: Study, runs: pandas.DataFrame) -> None:
     The notes say why a run found nothing, what a method remarked, and what was assumed of a tape.
     """
     given = study.given
-    seeds = listing(runs.seed)
-    source = (
-        f"eligible in {given.tape}" if given.tape else f"drawn as in Table 1, with seed {seeds}"
-    )
-    laws = f", but with the laws {given.laws}" if given.laws else ""
-    pools = f"{listing(map(number, study.loans))} loans, {source}{laws}"
+    source = f"drawn as in Table 1, with seed {listing(runs.seed)}"
+    if given.tape:
+        source = f"eligible in {given.tape}"
+    if given.laws:
+        source += f", but with the laws {given.laws}"
     deals = [(OBJECTIVE_NAMES[row.objective], row.outcome.run.deal) for _, row in runs.iterrows()]
-    clusters = listing(map(number, runs.clusters.dropna()), "")
-    show_setting(pools, deals, runs.method, Clusters=clusters, Runs=provenance(runs))
+    show_setting(
+        f"{listing(map(number, study.loans))} loans, {source}",
+        deals,
+        runs.method,
+        Clusters=listing(map(number, runs.clusters.dropna()), ""),
+        Runs=f"{runs.replayed.sum():,} of the {len(runs):,} are replayed from records, with their "
+        "times, evaluations and bounds. Every selection is scored here. Processor: "
+        f"{listing(outcome.record.processor for outcome in runs.outcome)}.",
+    )
 
     notes = [("The tape", note) for note in study.notes]
     places = runs.groupby("case").score.rank(method="min")
@@ -110,7 +104,10 @@ def show_runs(
         As for `show_table`.
     """
     if "distance" in columns:
-        caption += _DISTANCE
+        caption += (
+            " Distance is (score - B) / B, where B is the proved bound or, without one, the best "
+            "score found. A rating score's divisor is at least 1."
+        )
     limits = listing(f"{run.time_limit:g} s at {run.loans:,} loans" for run in runs.itertuples())
     caption += f" Each run may take {limits}, on one core; the paper allows an hour."
     labels = {
@@ -131,13 +128,11 @@ def show_runs(
     show_table(table, caption, **options)
 
 
-def show_means(runs: pandas.DataFrame, *apart: Any) -> pandas.DataFrame:
+def show_means(runs: pandas.DataFrame, *apart: str) -> pandas.DataFrame:
     """Show means and spreads if `runs` have several seeds, and return the runs of the first.
 
     The columns `apart` tell apart the runs of one method on one case.
     """
-    if apart and isinstance(apart[0], dict):
-        apart = apart[2:]
     first = runs.seed.iloc[0]
     if runs.seed.nunique() > 1:
         groups = runs.groupby(["objective", "loans", "method", "time_limit", *apart], sort=False)
@@ -152,17 +147,6 @@ def show_means(runs: pandas.DataFrame, *apart: Any) -> pandas.DataFrame:
             digits={"Mean F": 5, "Std dev of F": 5, "Mean distance": ".2%"},
         )
     return runs[runs.seed == first]
-
-
-def set_apart(table: pandas.DataFrame) -> pandas.DataFrame:
-    """Mark each row of a table as the paper's method, ours, or the reader's own.
-
-    The last level of the index holds the methods' labels. "Method by" is put before it.
-    """
-    labels = table.index.get_level_values(-1)
-    among = [labels.str.startswith(tuple(map(label, kind))) for kind in (PAPERS, EVERY_METHOD)]
-    sources = pandas.Index(np.select(among, ["Paper", "Us"], "You"), name="Method by")
-    return table.set_index(sources, append=True).swaplevel()
 
 
 def _tranche(deal: Deal) -> str:

@@ -1,10 +1,13 @@
 """Asking for runs: replay those that have a record, and solve the rest."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from math import isclose
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +56,10 @@ class RunOutcome:
 
         The bound was then proved for another objective, and need not hold for today's.
         """
-        if self.evaluation is None or self.record.score is None:
-            return None
-        unchanged = isclose(self.evaluation.score, self.record.score, rel_tol=1e-5, abs_tol=1e-9)
-        return self.record.lower_bound if unchanged else None
+        then = self.record.score or 0
+        if self.evaluation and isclose(self.evaluation.score, then, rel_tol=1e-5, abs_tol=1e-9):
+            return self.record.lower_bound
+        return None
 
 
 class Store:
@@ -97,7 +100,12 @@ class Store:
     def solve(self, runs: Iterable[Any]) -> list[RunOutcome]:
         """Return the outcome of each run, in order. A run's `start` is solved before the run."""
         named = [(file_name(run), run) for run in runs]
-        missing = {name: run for name, run in named if run.kept and not self._find(name, run)}
+        missing = {name: run for name, run in named if run.kept and name not in self._known}
+        for folder, name in product(filter(None, self.folders), missing):
+            path = Path(folder, name)
+            if name in missing and path.exists():
+                run = missing.pop(name)
+                self._known[name] = RunOutcome(run, read_record(path, run), replayed=True)
         if missing:
             self._make(missing)
         return [
@@ -107,13 +115,6 @@ class Store:
 
     def _start(self, run: Run) -> Flags | None:
         return run.start and self.solve([run.start])[0].selected
-
-    def _find(self, name: str, run: Run) -> bool:
-        for folder in filter(None, self.folders):
-            path = Path(folder, name)
-            if name not in self._known and path.exists():
-                self._known[name] = RunOutcome(run, read_record(path, run), replayed=True)
-        return name in self._known
 
     def _make(self, runs: dict[str, Run]) -> None:
         """Make the named records, in parallel, and keep each as soon as it is finished."""
@@ -126,9 +127,9 @@ class Store:
             finished = _on_cluster(jobs, self.scheduler)
         else:
             parallel = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
-            finished = parallel(delayed(job)() for job in jobs)
+            finished = parallel(map(delayed(call), jobs))
         # Only Programs 1 and 2 tend to use all their time. Other runs get a bar once they are slow.
-        delay = 0 if any(name.startswith(("program1", "program2")) for name in runs) else 20
+        delay = 0 if re.search("program[12]", " ".join(runs)) else 20
         for name, record in tqdm(finished, "Solved", len(jobs), delay=delay, smoothing=0):
             if self.target:
                 write_files(self.target, {name: record.model_dump_json().encode()})

@@ -53,7 +53,7 @@ def run_chapter(name: str, parameters: dict[str, str], out: Path | None = None) 
             files = {path.name: path.read_bytes() for path in Path(staging).iterdir()}
             files[f"{name}.html"] = to_html(notebook, name, rerun).encode(errors="replace")
             for cell in notebook.cells:  # a reader who changes the notebook should meet no check
-                if "book-only" in tags(cell) and "every-run" not in tags(cell):
+                if "book-only" in tags(cell) and not rerun:
                     cell.source = "# This was computed for the book's own run alone."
             files[f"{name}.ipynb"] = nbformat.writes(notebook).encode(errors="replace")
             for path in replace_run(folder, files, inputs):

@@ -17,7 +17,6 @@ from clolib.base.errors import InputError
 from clolib.display import METHOD_NAMES
 from clolib.experiments import Study
 from clolib.experiments.pages import chapters, pages
-from clolib.experiments.runs import SORTS
 from clolib.files.examples import book_folder
 from clolib.loss.sectors import read_correlations
 from clolib.pool.draw import draw_pool
@@ -26,6 +25,7 @@ from clolib.runner.notebooks import export
 
 CHAPTERS = chapters()
 del CHAPTERS["backtest"]  # it draws no pool, and test_backtest.py covers it
+SORTS = [name for name in METHOD_NAMES if name.startswith("heuristic")]
 SMALL = {"loans": "120", "time_limit": "0.3", "seed": "3"}
 CASES = {
     "results": (SMALL, "table-3 table-5 table-7 figure-1 figure-2"),

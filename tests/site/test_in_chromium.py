@@ -191,7 +191,7 @@ def test_the_menu_opens_on_a_phone(visit):
 def test_the_contents_close_once_a_section_is_chosen(visit):
     page = visit("book/03-variables.html")
     page.locator(".bd-header-article button.secondary-toggle").click()
-    page.locator(".bd-toc-nav a:visible", has_text="Exercises").click(timeout=20_000)
+    page.locator("dialog[open] a", has_text="Exercises").click(timeout=20_000)
     expect(page.locator("dialog[open]")).to_have_count(0)
     expect(page.locator("#exercises > h2")).to_be_in_viewport()
 
