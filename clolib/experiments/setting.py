@@ -106,8 +106,10 @@ def show_runs(
     if "distance" in columns:
         caption += (
             " Distance is (score - B) / B, where B is the proved bound or, without one, the best "
-            "score found. A rating score's divisor is at least 1."
+            "score found."
         )
+        if "rating" in set(runs.objective):
+            caption += " A rating score's divisor is at least 1."
     limits = listing(f"{run.time_limit:g} s at {run.loans:,} loans" for run in runs.itertuples())
     caption += f" Each run may take {limits}, on one core; the paper allows an hour."
     labels = {

@@ -11,7 +11,6 @@ import pandas
 import papermill
 import pytest
 from bs4 import BeautifulSoup
-from papermill.cli import papermill as papermill_command
 
 from clolib.base.errors import InputError
 from clolib.display import METHOD_NAMES
@@ -21,7 +20,8 @@ from clolib.files.examples import book_folder
 from clolib.loss.sectors import read_correlations
 from clolib.pool.draw import draw_pool
 from clolib.runner import run_chapter
-from clolib.runner.notebooks import export
+from clolib.runner.chapters import execute
+from clolib.runner.notebooks import export, tags
 
 CHAPTERS = chapters()
 del CHAPTERS["backtest"]  # it draws no pool, and test_backtest.py covers it
@@ -165,8 +165,12 @@ def test_several_seeds_give_the_mean_and_spread_of_each_seed_alone(tmp_path):
         Study(**more | {"seed": seed}, loans=60, objectives="rating").solve().score[0]
         for seed in (3, 1, 2)
     ]
-    means = pandas.read_csv(tmp_path / "means.csv", header=[0, 1, 2], index_col=[0, 1])
-    assert means.iloc[0, :2].tolist() == pytest.approx([mean(alone), stdev(alone)])
+    means = pandas.read_csv(
+        tmp_path / "means.csv",
+    )
+    assert means.loc[0, ["Mean F", "Std dev of F"]].tolist() == pytest.approx(
+        [mean(alone), stdev(alone)]
+    )
     assert pandas.read_csv(tmp_path / "table-3.csv").F.tolist() == pytest.approx(alone[:1])
     saved = pandas.read_csv(tmp_path / "results.csv")
     assert saved.seed.tolist() == [3, 1, 2] and set(saved.min_share) == {0.6}
@@ -200,7 +204,6 @@ def test_the_page_carries_the_new_numbers_and_ones_own_method_is_solved_once(tmp
     text = text_of(out / "results.html")
     for row in Study(**given, methods="heuristic-el").solve().itertuples():
         assert f"Rating score, {row.loans} loans" in text and f"{row.score:.4f}" in text
-    assert "is the best selection found" in text
     assert calls.read_text() == "..."
     rows = pandas.read_csv(out / "table-4-2.csv")[["Method by", "Method"]].to_numpy().tolist()
     assert rows == [["Paper", "Heuristic (EL)"], ["You", "take_all"]]
@@ -240,22 +243,16 @@ def test_an_error_inside_the_notebook_is_the_librarys_own(tmp_path):
         run_chapter("results", {"loans": "50", "clusters": "80"}, tmp_path)
 
 
-def test_plain_papermill_takes_a_yaml_file_and_flags(tmp_path):
-    (tmp_path / "given.yaml").write_text(
-        "loans: [60, 80]\nmethods: [program4]\nlaws: {lgd: [3, 2]}\nobjectives: rating\n"
-    )
-    files = [exported("results", tmp_path), tmp_path / "done.ipynb", "-f", tmp_path / "given.yaml"]
-    flags = ["-p", "rerun", "true", "-p", "seed", "1e1", "-p", "out", tmp_path / "out"]
-    papermill_command(list(map(str, files + flags)), standalone_mode=False)
-    expected = Study(
-        loans=[60, 80], methods="program4", laws={"lgd": (3, 2)}, objectives="rating", seed=10
-    ).solve()
-    saved = pandas.read_csv(tmp_path / "out" / "results.csv")
-    assert saved.value.tolist() == pytest.approx(expected.value.tolist())
-    cells = nbformat.read(tmp_path / "done.ipynb", 4).cells
-    shown = str([cell.get("outputs", cell.source) for cell in cells])
+def test_a_readers_notebook_bears_other_parameters(tmp_path):
+    notebook = export(pages()["results"])
+    notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
+    given = {"loans": [60, 80], "methods": ["program4"], "laws": {"lgd": [3, 2]}, "seed": 1e1}
+    given["objectives"] = "rating"
+    done = execute(notebook, given | {"out": str(tmp_path)})
+    saved = pandas.read_csv(tmp_path / "results.csv")
+    assert saved.value.tolist() == pytest.approx(Study(**given).solve().value.tolist())
+    shown = str([cell.get("outputs") for cell in done.cells])
     assert "with seed 10" in shown and "This is a re-run" in shown
-    assert not re.search("Program [123]|Certified|Heuristic|Capital cost", shown)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import nbformat
 import pytest
@@ -21,7 +23,20 @@ def test_a_chapter_exports_with_no_myst_left(name):
     for cell in notebook.cells:
         if cell.cell_type == "markdown" or "show_prose(" in cell.source:
             assert not re.search(r"\{[\w:]+\}`|```\{|\]\(#|^\(.*\)=$", cell.source, re.M)
+        elif not tags(cell) & {"book-only", "solution"}:
+            assert not re.search(r"(?m)^ *assert ", cell.source), "A check needs the tag book-only."
     assert "```{solution}" not in pages()[name], "Only solution-start is folded in a notebook."
+
+
+def test_no_cell_needs_a_name_from_one_that_its_notebook_leaves_out(tmp_path):
+    for name, text in pages().items():
+        for rerun in {False, name in CHAPTERS}:
+            notebook = export(text, rerun=rerun)
+            notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
+            nbformat.write(notebook, tmp_path / f"{name}-rerun-{rerun}.ipynb")
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", tmp_path]
+    done = subprocess.run([*command, "--no-cache"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
 
 
 def test_papermills_notebooks_have_markdown_for_prose_and_no_checks(tmp_path, monkeypatch):

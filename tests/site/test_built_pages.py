@@ -91,10 +91,7 @@ def test_a_chapters_notebook_is_plain_markdown_with_the_pages_numbers(site, chap
     assert "%pip install" in text
     for title in page.select("div.exercise > .admonition-title > .caption-number"):
         assert f"**{title.text.strip()} (" in text
-    for cell in notebook.cells:
-        tags = cell.metadata.get("tags", ())
-        if cell.cell_type == "code" and "solution" not in tags:
-            assert not re.search(r"(?m)^ *assert ", cell.source), "A check needs the tag book-only."
+    assert not any("book-only" in cell.metadata.get("tags", ()) for cell in notebook.cells)
     position = 0
     text = re.sub(r"\\(\W|_)", r"\1", text)
     straight = str.maketrans("\u2019\u201c\u201d", '\'""')  # Sphinx curls the page's quotes
