@@ -51,7 +51,7 @@ def test_a_change_in_chapter_4_gives_a_result_or_a_message(old, new, shown):
 
 
 def test_chapter_4_runs_to_its_end_under_a_limit_and_cbc_is_silent(capfd):
-    limited = f'{DEAL}, limit=[{{"average": "lgd", "max": 0.5}}]'
+    limited = f'{DEAL}, limit=[{{"average": "maturity", "min": 5.3}}]'
     printed = "".join(run(cells_of("programs"), DEAL, limited))
     assert "nothing feasible" in printed and "The best has F = " in printed
     assert capfd.readouterr() == ("", "")  # CBC would write to the process's own output
