@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from clolib.base.arrays import Flags, Floats
 from clolib.base.terms import Number, Terms
@@ -70,8 +70,6 @@ def _condition(given: Any) -> Any:
     if isinstance(given, Range):
         return given
     values = tuple(given) if isinstance(given, list | tuple | set | frozenset) else (given,)
-    if not values:
-        raise ValueError("It lists no value, so it picks no loan.")
     return tuple(map(text_or_number, values))
 
 
@@ -82,6 +80,12 @@ def text_or_number(value: Any) -> Any:
     return value
 
 
+def _lists_something(condition: Any) -> Any:
+    if condition == ():
+        raise ValueError("It lists no value, so it picks no loan.")
+    return condition
+
+
 #: A list of the values that a cell may have, or a range for it.
 Condition = Annotated[
     tuple[Any, ...] | Range,
@@ -89,7 +93,9 @@ Condition = Annotated[
     PlainSerializer(lambda given: given.ends if isinstance(given, Range) else list(given)),
 ]
 #: A condition for each of some columns. A loan is picked if all of them hold.
-Where = Annotated[dict[str, Condition], Field(min_length=1)]
+Where = Annotated[
+    dict[str, Annotated[Condition, AfterValidator(_lists_something)]], Field(min_length=1)
+]
 
 
 def picked(pool: Pool, where: Mapping[str, Any] | None) -> Flags:
