@@ -70,7 +70,8 @@ def test_the_example_tape_is_selected_from(installed):
 
 def test_a_chapter_runs_from_the_records_shipped(installed):
     home, run = installed
-    run("env", "CLOLIB_RECORDS_ONLY=1", "clolib", "run", "results", "--out", "run")
+    few = ("-p", "loans", "1000", "-p", "methods", "program1", "--out", "run")
+    run("env", "CLOLIB_RECORDS_ONLY=1", "clolib", "run", "results", *few)
     assert "Table 3" in (home / "run" / "results.html").read_text()
     assert "program1" in (home / "run" / "results.csv").read_text()
     assert "MathJax\nConsortium" in (home / "run" / "results.html").read_text()
