@@ -25,7 +25,6 @@ from clolib.runner.notebooks import export, tags
 
 CHAPTERS = chapters()
 del CHAPTERS["backtest"]  # it draws no pool, and test_backtest.py covers it
-del CHAPTERS["pricing"]  # test_commands.py runs the command that its page shows
 SORTS = [name for name in METHOD_NAMES if name.startswith("heuristic")]
 SMALL = {"loans": "120", "time_limit": "0.3", "seed": "3"}
 CASES = {
@@ -43,6 +42,7 @@ CASES = {
         {"loans": "150", "pools": "1", "seed": "3", "objectives": "rating"},
         "table-lives table-regret-rating figure-balances",
     ),
+    "pricing": ({"time_limit": "3", "gap": "0.1"}, ""),
     "wrong-model": ({"loans": "40", "time_limit": "0.3", "dof": "6", "seed": "0,1"}, ""),
     "estimation-error": ({"loans": "60", "pools": "2", "noise": "0.25", "time_limit": "0.3"}, ""),
 }
