@@ -16,6 +16,7 @@ import pandas
 import pytest
 
 ROOT = Path(__file__).parents[2]
+README = ROOT / "README.md"
 BLOCK = re.compile(r"(?ms)^ *```(?:bash|sh|shell|console)\n(.*?)^ *```$")
 FILE = re.compile(r"(?ms)^```[^\n]*\n(?::tags:[^\n]*\n\n)?(# ([\w-]+\.\w+)\n.*?)^```$")
 NOTHING = re.compile(r"No method found|No selection was found|No structure can|No sale of")
@@ -44,7 +45,7 @@ def runs_here(line):
     return line.strip() and not any(words in line for words in ELSEWHERE)
 
 
-DOCS = [ROOT / "README.md", *sorted(ROOT.glob("book/*.md"))]
+DOCS = [README, *sorted(ROOT.glob("book/*.md"))]
 PAGES = [page for page in DOCS if any(map(runs_here, lines_of(page)))]
 
 
@@ -89,7 +90,11 @@ def test_a_pages_commands_give_what_it_promises(page, tmp_path):
     text = page.read_text(encoding="utf-8")
     for content, name in FILE.findall(text):
         (tmp_path / name).write_text(content, encoding="utf-8")
-    script = "\n".join(filter(runs_here, lines_of(page)))
+    lines = filter(runs_here, lines_of(page))
+    if page != README:  # a chapter is slow to run, so a run that the README shows is not repeated
+        repeated = [line for line in lines_of(README) if line.startswith("clolib run")]
+        lines = (line for line in lines if line not in repeated)
+    script = "\n".join(lines)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-c", f"PS4='+ $PWD + '; set -ex\n{script}"],  # lists each command, and its folder
