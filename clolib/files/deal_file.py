@@ -7,22 +7,21 @@ from collections.abc import Mapping
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from clolib.base.errors import InputError, wrong_type
+from clolib.base.errors import InputError, listed, wrong_type
 from clolib.base.terms import Number, Terms
 from clolib.base.text import plain
 from clolib.deal import Deal
 from clolib.files.figures import FIGURES
-from clolib.files.source import read_bytes
+from clolib.files.source import StrPath, read_bytes, refusing
 from clolib.loss.sectors import BUILT_IN
 from clolib.pool import STANDARD
 from clolib.pool.conditions import Condition, Range
 
-DealSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Deal | None
+DealSource = StrPath | Mapping[str, Any] | Deal | None
 
 
 def in_toml(value: Any) -> str:
@@ -36,13 +35,6 @@ def toml_line(key: str, value: Any) -> str:
     """Return ``key = value`` as a deal file must have it."""
     written = key if re.fullmatch("[A-Za-z_]+", key) else in_toml(key)
     return f"{written} = {in_toml(value)}"
-
-
-def _text_keys(table: Any) -> Any:
-    """Let a look-up table from Python have numbers or flags as its keys."""
-    if not isinstance(table, Mapping):
-        return table
-    return {str(k) if isinstance(k, int | float) else k: value for k, value in table.items()}
 
 
 def _text_or_number(value: Any) -> Any:
@@ -59,11 +51,16 @@ def _shorthand(entry: Any) -> Any:
 
 
 Value = Annotated[Any, AfterValidator(_text_or_number)]
-Unit = Literal["fraction", "percent", "basis-points", "years", "months", "days", "date"]
+Unit = Literal["fraction", "percent", "basis-points", "years", "months", "days", "weeks", "date"]
 Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
 #: The columns that are never numbers.
 TEXTS = {"id", "amortisation"}
-_WITH_FORMULA = {"formula", "unit", "scale", "default"}
+#: The keys that say where a column's values come from, each with the others that it takes.
+_TAKES = {
+    "constant": [],
+    "formula": ["unit", "scale", "default"],
+    "values": ["column", "occurrence", "first", "default"],
+}
 
 
 class Column(Terms):
@@ -92,23 +89,18 @@ class Column(Terms):
     scale: Annotated[Number, Field(ge=1e-12, le=1e12)] = 1.0
     date_format: str | None = None
     first: Count | None = None
-    values: Annotated[dict[str, Value], BeforeValidator(_text_keys)] | None = None
+    values: dict[Annotated[str, BeforeValidator(str)], Value] | None = None
     default: Value = None
     constant: Value = None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        if "constant" in given and len(given) > 1:
-            raise ValueError("`constant` takes no other key.")
-        if "values" in given and self.is_numeric:
-            raise ValueError(
-                "`values` are in the standard unit, and take no unit, scale or formula."
-            )
-        if "formula" in given and (given - _WITH_FORMULA or self.unit == "date"):
-            raise ValueError(
-                "`formula` takes only the `unit` of its result, `scale` and `default`."
-            )
+        given = self.model_dump(exclude_defaults=True).keys()
+        for key, others in _TAKES.items():
+            if key in given and given - {key, *others}:
+                raise ValueError(f"`{key}` takes only {listed(others) or 'its value'}.")
+        if self.formula and self.unit == "date":
+            raise ValueError("`formula` takes only the unit of a number, and makes no date.")
         return self
 
     @property
@@ -140,16 +132,17 @@ class TapeTerms(Terms):
 
     @model_validator(mode="after")
     def _columns_fit(self) -> Self:
-        for name in self.columns.keys() & TEXTS:
-            if self.columns[name].is_numeric:
+        for name, column in self.columns.items():
+            if name in TEXTS and column.is_numeric:
                 raise ValueError(f"{name} is text, and takes no unit, scale or formula.")
-        for name in self.columns.keys() & FIGURES.keys():
-            column, figure = self.columns[name], FIGURES[name]
+            figure = FIGURES.get(name)
+            if not figure:
+                continue
             if column.unit not in (None, *figure.units):
                 choice = f"one of {', '.join(figure.units)}" if figure.units else "absent"
                 raise ValueError(f"The unit of {name} should be {choice}, not {column.unit!r}.")
             for value in column.stated:
-                if isinstance(value, str | bool) or not figure.valid(np.array(float(value))):
+                if isinstance(value, str | bool) or not figure.valid(value):
                     raise ValueError(
                         f"A value of {name} should be {figure.expected}, not {value!r}."
                     )
@@ -184,19 +177,19 @@ def read_deal(source: DealSource = None) -> DealFile:
     if isinstance(source, DealFile):
         return source
     if isinstance(source, Deal):
-        return DealFile(**{key: getattr(source, key) for key in source.model_fields_set})
+        source = {key: getattr(source, key) for key in source.model_fields_set}
     if source is None or isinstance(source, Mapping):
         return DealFile(**{str(key): value for key, value in (source or {}).items()})
     if not isinstance(source, str | PathLike):
         raise wrong_type(source, "A deal is a path, a dict or a Deal")
     data = read_bytes(source, "deal file", most=10_000_000)
+    with refusing(f"The deal file {source} is not TOML in UTF-8"):
+        text = data.decode(json.detect_encoding(data)).replace("\xa0", " ")
+        terms = tomllib.loads(re.sub("\r\n?", "\n", text))
     try:
-        text = re.sub("\r\n?", "\n", data.decode(json.detect_encoding(data))).replace("\xa0", " ")
-        deal = DealFile(**tomllib.loads(text))
+        deal = DealFile(**terms)
     except InputError as error:
         raise InputError(f"In the deal file {source}: {error}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"The deal file {source} is not TOML in UTF-8: {error}.") from None
     if deal.loss.sectors in (None, BUILT_IN):
         return deal
     sectors = Path(source).absolute().parent / str(deal.loss.sectors)

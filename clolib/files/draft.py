@@ -1,8 +1,8 @@
 """``clolib draft``: a deal file to start from. This is the one place that guesses about a tape."""
 
 import re
+import tomllib
 from collections.abc import Iterator
-from os import PathLike
 from textwrap import fill
 from typing import Any
 
@@ -15,11 +15,13 @@ from clolib.base.text import plain
 from clolib.files.cells import Cells
 from clolib.files.columns import RECOVERY
 from clolib.files.deal_file import TapeTerms, toml_line
-from clolib.files.eligibility import TOTALS, count_rows
+from clolib.files.eligibility import TOTALS
 from clolib.files.figures import FIGURES
+from clolib.files.layout import Unsettled, read_table
 from clolib.files.numbers import Numerals, holds_dates
 from clolib.files.plausibility import IN_HEADER
-from clolib.files.table import Table, Unsettled, read_table
+from clolib.files.source import StrPath
+from clolib.files.table import Table, count_rows
 from clolib.files.tape import read_tape
 from clolib.life.schedule import UNKNOWN, amortisation_kinds
 from clolib.pool import STANDARD
@@ -71,112 +73,114 @@ _PREFACE = """\
 # The terms of the deal, such as min_share = 0.75, go here.
 
 [tape]"""
-_NOT_FOUND = """
+#: What to write for a column that was not found.
+_ABSENT = {
+    name: f"""
 # No column was found. Name one, or give one figure for every loan.
-{} = {{ constant = "?" }}"""
+{name} = {{ constant = "?" }}"""
+    for name in STANDARD
+}
+_ABSENT["amortisation"] = """
+# No schedule was found, so loans are bullets. If they repay in instalments, add:
+# amortisation = { constant = "annuity" }"""
 _NO_STATUS = """\
 # To leave out loans that are not for sale, list their cells or give a range:
 # exclude = { Grade = ["D"], "Days late" = { above = 0 } }"""
-_BULLETS = """
-# No schedule was found, so loans are bullets. If they repay in instalments, add:
-# amortisation = { constant = "annuity" }"""
 
 
-def draft(tape: str | PathLike[str] | pandas.DataFrame) -> str:
+def draft(tape: StrPath | pandas.DataFrame) -> str:
     """Return a deal file that proposes how to read a tape, with "?" for what it cannot know."""
-    terms: dict[str, Any] = {}
-    table = _settled_table(tape, terms)
-    lines = [f"# CHECK: this is a guess.\n{toml_line(*pair)}" for pair in terms.items()]
-    spare = {header: cells for cells, header in table.headed.items() if header}
+    keys: list[str] = []  # the lines of [tape]
+    spare = [cells for cells in _settled_table(tape, keys).columns if cells.header]
     entries: dict[str, Any] = {}
     columns = []
     for name in _HEADERS:
-        header = _likeliest_header(name, spare)
         if name == "currency" and re.search(IN_HEADER, str(entries.get("notional"))):
             continue  # the amounts are converted already
-        if not header:
-            if name in STANDARD:
-                columns.append(_NOT_FOUND.format(name))
-            elif name == "amortisation":
-                columns.append(_BULLETS)
+        cells = _likeliest_column(name, spare)
+        if not cells:
+            if name in _ABSENT:
+                columns.append(_ABSENT[name])
             elif name == "status":
-                lines.append(_NO_STATUS)
+                keys.append(_NO_STATUS)
             continue
-        cells = spare.pop(header)
-        shown = _sample(header, cells)
+        spare.remove(cells)
         if name == "status":
-            closed = [text for text in cells.distinct()[1] if re.search(_CLOSED, plain(text))]
-            terms["exclude"] = {header: closed or [_OPEN]}
-            lines += [shown, "# CHECK: the loans that cannot be sold."]
-            lines.append(toml_line("exclude", terms["exclude"]))
+            closed = [
+                text for text in dict.fromkeys(cells.map()) if re.search(_CLOSED, plain(text))
+            ]
+            keys += [_sample(cells), "# CHECK: the loans that cannot be sold."]
+            keys.append(toml_line("exclude", {cells.header: closed or [_OPEN]}))
             continue
-        entries[name] = _entry(name, header, cells)
-        if name in ("notional", "maturity") and re.search(_AT_THE_START, plain(header)):
-            shown += "\n# CHECK: it should be what remains today, not the figure at origination."
+        entries[name] = entry = _entry(name, cells)
+        columns += ["", _sample(cells)]
+        if name in ("notional", "maturity") and re.search(_AT_THE_START, plain(cells.header)):
+            columns.append(
+                "# CHECK: it should be what remains today, not the figure at origination."
+            )
         if name == "amortisation":
-            shown += '\n# Each is "annuity", "linear" or "bullet", apart from any balloon.'
-        columns += [f"\n{shown}", toml_line(name, entries[name])]
-        if entries[name].get("unit") == "date":
-            terms["cut_off"] = "2000-01-01"  # a stand-in for the trial
-            lines += ["# The date of the tape's balances, such as 2025-12-31.", 'cut_off = "?"']
-    lines += _trial(tape, terms, entries)
+            columns.append('# Each is "annuity", "linear" or "bullet", apart from any balloon.')
+        columns.append(toml_line(name, entry))
+        if entry.get("unit") == "date":
+            keys += ["# The date of the tape's balances, such as 2025-12-31.", 'cut_off = "?"']
+    keys += _trial(tape, tomllib.loads("\n".join(keys)), entries)
     if spare:
-        columns += ["\n# Other columns, which a limit or a formula can name:"]
-        columns += map(_sample, spare, spare.values())
-    return "\n".join([_PREFACE, *lines, "\n[tape.columns]", *columns, ""])
+        columns += ["\n# Other columns, which a limit or a formula can name:", *map(_sample, spare)]
+    return "\n".join([_PREFACE, *keys, "\n[tape.columns]", *columns, ""])
 
 
 def _comment(text: str) -> str:
     return fill(text, 84, initial_indent="# ", subsequent_indent="#   ")
 
 
-def _sample(header: str, cells: Cells) -> str:
-    return _comment(f"{header!r:.60} holds {cells.commonest(most=4)}.")
+def _sample(cells: Cells) -> str:
+    return _comment(f"{cells.header!r:.60} holds {cells.commonest(most=4)}.")
 
 
-def _settled_table(tape: Any, terms: dict[str, Any]) -> Table:
-    """Read the table, and add to `terms` the likeliest value of each key that it needs."""
+def _settled_table(tape: Any, keys: list[str]) -> Table:
+    """Read the table, and add to `keys` the likeliest line for each key that it needs."""
     try:
-        return read_table(tape, (), TapeTerms(**terms))
+        return read_table(tape, (), TapeTerms(**tomllib.loads("\n".join(keys))))
     except Unsettled as error:
-        terms |= error.proposal
-        return _settled_table(tape, terms)
+        keys += ["# CHECK: this is a guess.", error.args[0].split("\n")[-1]]
+        return _settled_table(tape, keys)
 
 
 def _figures(name: str, cells: Cells) -> tuple[Floats, Flags]:
     """Return a column's numbers above 0, and whether each has a unit. Text has none."""
     numerals = Numerals(cells, FIGURES[name].suffixes())
-    values = numerals.values(numerals.likeliest_mark)
+    values = numerals.values[numerals.likeliest_mark]
     kept = (values > 0) & (2 * np.isfinite(values).sum() > np.sum(~cells.missing()))
     return values[kept], numerals.own_unit[kept]
 
 
-def _likeliest_header(name: str, spare: dict[str, Cells]) -> str:
-    """Return the header that fits best, or "". Figures come before grades, and today's first."""
+def _likeliest_column(name: str, spare: list[Cells]) -> Cells | None:
+    """Return the column that fits best, if any. Figures come before grades, and today's first."""
     words, other = _HEADERS[name]
-    ranked: list[Any] = []
-    for header, cells in spare.items():
-        key = re.sub(r"^(crpl\d+)", r"\1 ", plain(header))
+    ranked = {}
+    for cells in spare:
+        key = re.sub(r"^(crpl\d+)", r"\1 ", plain(cells.header))
         ranks = [k for k, word in enumerate([f"^{name}$", *words.split()]) if re.search(word, key)]
         if not ranks or re.search(other, key) or cells.missing().all():
             continue
-        if name == "id" and 2 * len(cells.distinct()[1]) < len(cells.missing()):
+        if name == "id" and 2 * len(cells.text.unique()) < len(cells.text):
             continue
         dated = name == "maturity" and holds_dates(cells)
         wordy = name in FIGURES and not dated and not len(_figures(name, cells)[0])
         if not wordy or name in ("pd", "lgd"):
             period = len(re.findall(_AT_THE_START, key)) - len(re.findall(_TODAY, key))
-            ranked.append((wordy, min(ranks[0], 2), period, ranks[0], len(ranked), header))
-    return min(ranked, default=[""])[-1]
+            ranked[cells] = wordy, min(ranks[0], 2), period, ranks[0]
+    return min(ranked, key=ranked.__getitem__, default=None)
 
 
-def _entry(name: str, header: str, cells: Cells) -> dict[str, Any]:
+def _entry(name: str, cells: Cells) -> dict[str, Any]:
     """Return the entry of ``[tape.columns]`` that seems to read a column."""
+    header = cells.header
     entry: dict[str, Any] = {"column": header}
-    key, labels = plain(header), np.unique(cells.labels().distinct()[1])
+    key, labels = plain(header), np.unique(cells.labels())
     if name == "amortisation":
-        unknown = labels[amortisation_kinds(labels) == UNKNOWN][:_MOST]
-        return entry | {"values": dict.fromkeys(unknown, _OPEN)} if len(unknown) else entry
+        unknown = dict.fromkeys(labels[amortisation_kinds(labels) == UNKNOWN][:_MOST], _OPEN)
+        return entry | {"values": unknown} if unknown else entry
     if name == "sector" and re.search("naics|nace|crpl14", key):
         return entry | {"first": 2 if labels[-1].isdigit() else 1}
     if name not in FIGURES or not FIGURES[name].units:
@@ -208,16 +212,16 @@ def _unit(name: str, header: str, values: Floats) -> str:
 def _trial(tape: Any, terms: dict[str, Any], entries: dict[str, Any]) -> Iterator[str]:
     """Read the tape as drafted, with stand-ins for what is open, and yield lines on what came."""
     known = {name: entry for name, entry in entries.items() if repr(_OPEN) not in repr(entry)}
-    columns = dict.fromkeys(STANDARD, 0.1) | known
-    lenient = {"columns": columns, "invalid_rows": "skip", "totals_row": "skip"}
+    terms |= {"columns": dict.fromkeys(STANDARD, 0.1) | known, "cut_off": "2000-01-01"}
+    terms |= {"invalid_rows": "skip", "totals_row": "skip"}
     try:
-        left_out = read_tape(tape, {"tape": terms | lenient}).left_out()
+        left_out = read_tape(tape, {"tape": terms}).left_out()
     except InputError as error:
         yield _comment(f"CHECK: {error}")
         return
     keys = set()
-    for reason, rows, _ in left_out.itertuples(index=False):
+    for reason, rows, _ in left_out.values:
         if not reason.startswith(("excluded", "in default")):
-            keys.add("totals_row" if reason == TOTALS else "invalid_rows")
+            keys.add('totals_row = "skip"' if reason == TOTALS else 'invalid_rows = "skip"')
             yield _comment(f"CHECK: skipping leaves out {count_rows(rows)}: {reason}.")
-    yield from (f'{key} = "skip"' for key in sorted(keys))
+    yield from sorted(keys)

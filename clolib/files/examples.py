@@ -1,10 +1,10 @@
 """The example tapes and deals that come with the book."""
 
-from os import PathLike
 from pathlib import Path
 
 from clolib.base.errors import InputError
 from clolib.files.output import write_files
+from clolib.files.source import StrPath
 
 
 def book_folder() -> Path:
@@ -13,7 +13,7 @@ def book_folder() -> Path:
     return package / "book" if (package / "book").is_dir() else package.parent / "book"
 
 
-def copy_examples(folder: str | PathLike[str]) -> list[Path]:
+def copy_examples(folder: StrPath) -> list[Path]:
     """Copy the examples into a folder, but never over a file that differs. Return the copies."""
     files = {p.name: p.read_bytes() for p in sorted((book_folder() / "examples").glob("*.*"))}
     copies = [Path(folder, name) for name in files]

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from clolib.base.arrays import Flags, Floats
 from clolib.pool import STANDARD
 
 
@@ -16,7 +15,7 @@ class Unit(NamedTuple):
     `words` is a pattern for how a cell names the unit, and `header` for how a header does.
     """
 
-    words: str
+    words: str = "(?!)"
     shift: int = 0
     per: float = 1.0
     header: str = "(?!)"
@@ -28,15 +27,16 @@ class Unit(NamedTuple):
 
 
 SHARES = {
-    "fraction": Unit("(?!)"),
-    "percent": Unit("%|per ?cent|pct|pc", 2, header="%|percent|pct"),
-    "basis-points": Unit("bps?|basis[ -]points?", 4, header=r"bps|\bbp\b|basis.?point"),
+    "fraction": Unit(),
+    "percent": Unit(r"%|per\s?cent|pct|pc", 2, header="%|percent|pct"),
+    "basis-points": Unit(r"bps?|basis[\s-]points?", 4, header=r"bps|\bbp\b|basis.?point"),
 }
 TERMS = {
     "years": Unit("years?|yrs?|y", header="year|yrs"),
     "months": Unit("months?|mths?|mos?|m", per=12, header="month|mth"),
     "days": Unit("days?|d", per=365.25, header="days"),
-    "date": Unit("(?!)"),
+    "weeks": Unit("weeks?|wks?|w", per=365.25 / 7),
+    "date": Unit(),
 }
 #: The values of the key `unit`.
 UNITS = SHARES | TERMS
@@ -59,7 +59,7 @@ class Figure(NamedTuple):
     """
 
     expected: str
-    valid: Callable[[Floats], Flags]
+    valid: Callable[..., Any]
     units: dict[str, Unit] = {}
     usual: tuple[float, float] = (0, np.inf)
     shift: int = 0
@@ -70,8 +70,6 @@ class Figure(NamedTuple):
 
     def suffixes(self) -> list[Unit]:
         """Return the units that a cell may carry after its number."""
-        if self.units is TERMS:
-            return [*TERMS.values(), Unit("weeks?|wks?|w", per=365.25 / 7)]
         multiples = [Unit(words, self.shift - power) for words, power in _MULTIPLES.items()]
         return list(self.units.values()) or multiples
 

@@ -19,7 +19,7 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.USub: np.negative,
 }
 #: A header between backticks, or one that is a single word.
-_HEADER = r"`([^`]+)`|(?<![\w.])([^\W\d]\w*)"
+_HEADER = r"(`[^`]+`|(?<![\w.])[^\W\d]\w*)"
 
 
 def compute(formula: str, column: Callable[[str], Floats]) -> Any:
@@ -30,27 +30,22 @@ def compute(formula: str, column: Callable[[str], Floats]) -> Any:
     >>> compute("(1 - `Recovery Rate`) / 2", lambda header: np.array([0.5, 1]))
     array([0.25, 0.  ])
     """
-    headers = {}
-
-    def renamed(found: re.Match[str]) -> str:
-        """Give a header a name that Python's parser takes, as it would not take `yield`."""
-        name = f"_{found.start()}"
-        headers[name] = found[1] or found[2]
-        return f" {name} "
 
     def value(node: ast.expr) -> Any:
         match node:
             case ast.Constant(int(number) | float(number)):
                 return float(number)
             case ast.Name(name):
-                return column(headers[name])
+                return column(parts[int(name[1:])].strip("`"))
             case ast.UnaryOp(sign, operand):
                 return _OPERATORS[type(sign)](value(operand))
             case ast.BinOp(left, operator, right):
                 return _OPERATORS[type(operator)](value(left), value(right))
         raise SyntaxError
 
-    text = re.sub(_HEADER, renamed, formula).replace("−", "-")
+    # Each header is named by its place, since Python's parser would not take one such as `yield`.
+    parts = re.split(_HEADER, formula)
+    text = "".join(f" _{k} " if k % 2 else part for k, part in enumerate(parts)).replace("−", "-")
     try:
         if not re.fullmatch(r"[\w\s.()+*/-]+", text):
             raise SyntaxError

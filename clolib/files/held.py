@@ -1,16 +1,13 @@
 """The loans that are already in a deal, matched with today's tape for a top-up."""
 
-from collections.abc import Collection
-from os import PathLike
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas
 
 from clolib.base.arrays import Flags
 from clolib.base.errors import InputError, listed, wrong_type
+from clolib.files.ledger import Tape
 from clolib.files.selection import listed_ids
-from clolib.files.tape import Tape
 
 
 class Holding(NamedTuple):
@@ -24,14 +21,9 @@ class Holding(NamedTuple):
 
 def held_ids(source: Any) -> list[str]:
     """Return the ids that a selection.csv or a DataFrame like it selects, or that a list holds."""
-    if isinstance(source, str | PathLike | pandas.DataFrame):
-        ids = listed_ids(source)
-    elif isinstance(source, Collection) and all(isinstance(name, str) for name in source):
-        ids = list(source)
-    else:
-        raise wrong_type(
-            source, "`held` is a selection's file or DataFrame, or a list of ids as text"
-        )
+    ids = listed_ids(source)
+    if ids is None:
+        raise wrong_type(source, "`held` is a selection's file or DataFrame, or ids as text")
     if not ids:
         raise InputError("The held selection has no loan in it, so there is nothing to top up.")
     return list(dict.fromkeys(ids))
@@ -44,15 +36,11 @@ def holding(ids: list[str], tape: Tape) -> Holding:
     stuck = pandas.Index(tape.ids).isin(set(gone) - set(tape.ids[tape.notional == 0]))
     if stuck.any():
         row = stuck.argmax()
-        cure = "Correct its row, or take it out of the held selection if it has left the deal."
-        if tape.reasons[row].startswith(("excluded", "in default")):
-            cure = "Give `select` the tape itself, and not what `read_tape` made of it."
-            if np.sum(tape.ids == tape.ids[row]) > 1:
-                cure = "It has several rows, all excluded. Keep only today's in the tape."
         raise InputError(
             f"The held loan {tape.ids[row]!r:.60} in row {tape.table.rows[row]} must stay in, but "
-            f"cannot be scored: {tape.reasons[row]}. {cure} All such loans are "
-            f"{listed(tape.ids[stuck])}."
+            f"cannot be scored: {tape.reasons[row]}. All such loans are {listed(tape.ids[stuck])}. "
+            "Give each one valid row, or take it out of the held selection if it has left the deal."
+            " From Python, give `select` the tape itself, and not what `read_tape` made of it."
         )
     if not held.any():
         raise InputError(

@@ -1,16 +1,18 @@
 """Notes on settings that do nothing, which often show that a tape was misread."""
 
 from collections.abc import Iterable
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from clolib.base.errors import brief, listed, suggest
 from clolib.base.text import plain
 from clolib.deal import Deal
-from clolib.files.tape import Tape
+from clolib.files.ledger import Tape
 from clolib.limits.eligible import AmongEligible
 from clolib.limits.parts import Borrowers
-from clolib.pool.conditions import among, picked
+from clolib.pool.conditions import Range, among, picked
 from clolib.problem import Problem
 from clolib.rows import TOLERANCE, Rows
 
@@ -22,37 +24,35 @@ def idle_limits(tape: Tape, deal: Deal, problem: Problem | None = None) -> list[
     """
     if not (deal.constraints() or deal.stress):
         return []
-    problem, notes = problem or Problem(tape.pool, deal), _unmatched(tape, deal)
-    for term in problem.limits:
-        constraint = term.owners[0]
-        implied = isinstance(constraint, Borrowers | AmongEligible)
-        stated = constraint in problem.constraints and not (term.checks or implied)
-        if stated and _always_hold(term, problem.rows.floor):
-            notes.append(
-                brief(f"No loan can break the limit that {constraint}, so it does nothing.")
-            )
-            notes += _in_percent(tape, constraint.columns)
-    return notes
+    problem = problem or Problem(tape.pool, deal)
+    notes = _unmatched(tape, deal)
+    for rows in problem.limits:
+        limit = rows.owners[0]
+        implied = rows.checks or isinstance(limit, Borrowers | AmongEligible)
+        if limit in problem.constraints and not implied and _always_hold(rows, problem.rows.floor):
+            notes.append(f"No loan can break the limit that {limit}, so it does nothing.")
+            notes += _in_percent(tape, limit.columns)
+    return list(map(brief, notes))
 
 
 def _unmatched(tape: Tape, deal: Deal) -> list[str]:
     """Return notes on values under `where` or `groups` that no eligible loan has."""
-    named = [(limit.by, tuple(limit.groups)) for limit in deal.limit if limit.groups]
-    wheres = [limit.where for limit in deal.limit] + [stress.where for stress in deal.stress]
-    for where in filter(None, wheres):
-        named += [(column, given) for column, given in where.items() if isinstance(given, tuple)]
+    wheres: list[Any] = [part.where for part in (*deal.limit, *deal.stress) if part.where]
+    wheres += [{limit.by: limit.groups} for limit in deal.limit if limit.groups]
     notes = []
-    for column, values in named:
-        groups = tape.pool.groups(str(column))[1]
-        absent = [value for value in values if not among(groups, (value,)).any()]
-        if absent:
-            hint = suggest(str(absent[0]), groups[:999])
-            notes.append(brief(f"No eligible loan has {listed(absent)} as its {column}. {hint}"))
-    return list(dict.fromkeys(notes)) + [
-        brief(f"The stress {str(stress)!r} applies to no eligible loan, so it does nothing.")
-        for stress in deal.stress
-        if not picked(tape.pool, stress.where or {}).any()
-    ]
+    for column, values in chain(*map(dict.items, wheres)):
+        if not isinstance(values, Range):
+            groups = tape.pool.groups(column)[1]
+            absent = [value for value in values if not among(groups, (value,)).any()]
+            if absent:
+                hint = suggest(absent[0], groups[:999])
+                notes.append(f"No eligible loan has {listed(absent)} as its {column}. {hint}")
+    for stress in deal.stress:
+        if not picked(tape.pool, stress.where or {}).any():
+            notes.append(
+                f"The stress {str(stress)!r} applies to no eligible loan, so it does nothing."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def percentages(tape: Tape, deal: Deal) -> list[str]:

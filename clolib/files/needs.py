@@ -7,9 +7,10 @@ import numpy as np
 from clolib.base.arrays import Flags
 from clolib.base.errors import InputError
 from clolib.base.text import plain
-from clolib.files.columns import ColumnReader, Fault, Reading
+from clolib.files.columns import Fault, Reading, read_numbers, read_text
 from clolib.files.deal_file import TEXTS, Column, DealFile
 from clolib.files.figures import FIGURES
+from clolib.files.ledger import Tape
 from clolib.limits.averages import COMPUTED
 from clolib.pool import STANDARD
 from clolib.pool.conditions import Range, among
@@ -26,7 +27,8 @@ Readings = dict[str, Reading]
 
 def modelled(deal: DealFile) -> list[str]:
     """Return the optional columns that move this deal's figures, if a tape has them."""
-    names, by_loan = ["id", "obligor", *RULES[deal.capital].columns], deal.life == "loan-by-loan"
+    names = ["id", "obligor", *RULES[deal.capital].columns]
+    by_loan = deal.life == "loan-by-loan"
     if by_loan or deal.exposure == "amortising" or "wal" in deal.columns():
         names += ["amortisation", "balloon"]
     if by_loan and deal.prepayment[0]:
@@ -34,45 +36,44 @@ def modelled(deal: DealFile) -> list[str]:
     return names
 
 
-def read_columns(reader: ColumnReader, deal: DealFile) -> Readings:
+def read_columns(tape: Tape, deal: DealFile) -> Readings:
     """Read every column that the deal needs, and report what stops any of them at once."""
-    find, entries = reader.table.find, deal.tape.columns
-    tested = [name for name, _ in deal.tape.ranges()]
-    names = [*STANDARD, *filter(find, modelled(deal)), *RULES[deal.capital].required, *entries]
+    find, entries = tape.table.find, deal.tape.columns
+    required, tested = RULES[deal.capital].required, dict(deal.tape.ranges())
+    names = [*STANDARD, *filter(find, modelled(deal)), *required, *entries]
     if deal.loss.sectors:
         names.append("sector")
-    names += [name for name in deal.columns() if name not in COMPUTED or find(name)] + tested
+    names += [name for name in deal.columns() if name not in COMPUTED or find(name)]
+    names += tested
     proper = {plain(name): name for name in (*reversed(names), *KNOWN)}
-    numeric = set(
-        map(plain, [*FIGURES, *RULES[deal.capital].required, *deal.columns(float), *tested])
-    )
+    numeric = set(map(plain, [*FIGURES, *required, *deal.columns(float), *tested]))
+    readings: Readings = {}
 
-    def read(name: str) -> Reading:
+    def read(key: str) -> Reading:
+        name = proper[key]
         spec = entries.get(name, Column())
-        is_number = name not in TEXTS and (plain(name) in numeric or spec.is_numeric)
-        return reader.numbers(name, spec) if is_number else reader.text(name, spec)
+        is_number = name not in TEXTS and (key in numeric or spec.is_numeric)
+        return (read_numbers if is_number else read_text)(tape, name, spec)
 
     errors = [
         f"Under [tape.columns], write {proper[plain(name)]!r} in place of {name!r}."
         for name in entries
-        if proper[plain(name)] != name
+        if name not in proper.values()
     ]
-    readings = {}
     for key in dict.fromkeys(map(plain, names)):
         try:
-            readings[key] = read(proper[key])
+            readings[key] = read(key)
         except InputError as error:
             errors += str(error).splitlines()
     if errors:  # a line that several errors share is given once, at its last place
         raise InputError("\n".join(reversed(dict.fromkeys(reversed(errors)))))
     # Tapes use these headers for other things too, such as a borrower's age. One that this deal
     # does not need is read only if all of it makes sense.
-    for name in BLANKS:
-        if plain(name) not in readings:
-            with suppress(InputError):
-                reading = read(name)
-                if not np.any([fault.rows for fault in reading.faults]):
-                    readings[plain(name)] = reading
+    for key in map(plain, BLANKS):
+        with suppress(InputError):
+            reading = readings.get(key) or read(key)
+            if not any(rows.any() for _, rows, _ in reading.faults):
+                readings[key] = reading
     return readings
 
 
@@ -81,14 +82,13 @@ def settle_gaps(readings: Readings, deal: DealFile) -> list[Fault]:
     faults = []
     for reading in readings.values():
         faults += reading.faults
-        if reading.spec.default is not None:
-            continue
-        gaps = reading.gaps & _needed(reading, readings, deal)
-        for source in reading.sources():
-            cause = "has no entry in its look-up table" if source.spec.values else "is missing"
-            faults.append(Fault(f"{source.name} {cause}", gaps & source.gaps, source.cells))
-        if reading.name in BLANKS:
-            reading.values[reading.gaps] = BLANKS[reading.name]
+        if reading.spec.default is None:
+            gaps = reading.gaps & _needed(reading, readings, deal)
+            for source in reading.sources():
+                cause = "has no entry in its look-up table" if source.spec.values else "is missing"
+                faults.append((f"{source.name} {cause}", gaps & source.gaps, source.cells))
+            if reading.name in BLANKS:
+                reading.values[reading.gaps] = BLANKS[reading.name]
     return faults
 
 
@@ -103,17 +103,14 @@ def _needed(reading: Reading, readings: Readings, deal: DealFile) -> Flags | boo
     optional = name in BLANKS or name == "obligor" and name not in deal.tape.columns
     if key in map(plain, [*STANDARD, *others.columns()]) or not (optional or partial):
         return True
-    needed = np.zeros_like(reading.gaps)
-    if reading.spec.values:  # a cell that its look-up table lacks is no blank
-        needed = ~reading.cells.missing()
+    # A cell that its look-up table lacks is no blank.
+    needed = ~reading.cells.missing() if reading.spec.values else False
     for limit in partial:
-        where = {plain(column): given for column, given in (limit.where or {}).items()}
-        tests = [(readings[key].values, where[key]) for key in where.keys() & readings.keys()]
-        met = [
-            given.holds(values)
-            if isinstance(given, Range)
-            else among(list(map(str, values)), given)
-            for values, given in tests
-        ]
-        needed |= np.all(met, axis=0)
+        met = True
+        for column, given in (limit.where or {}).items():
+            if plain(column) in readings:
+                values = readings[plain(column)].values
+                is_range = isinstance(given, Range)
+                met &= given.holds(values) if is_range else among(values.astype(str), given)
+        needed |= met
     return needed

@@ -1,51 +1,53 @@
 """Numbers and dates as people write them."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import date
+from decimal import Decimal
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from clolib.base.arrays import Floats
 from clolib.base.errors import InputError
-from clolib.files.cells import Cells
-from clolib.files.figures import SHARES, TERMS, Unit
+from clolib.files.cells import Cells, cells_of
+from clolib.files.figures import SHARES, TERMS, UNITS, Unit
 from clolib.files.source import refusing
 
 CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|SGD|HKD"
 _CURRENCY = rf"[A-Z]{{0,2}}[$¢-¥฿₠-⃀]|{CODES}|kr|zł|Kč|"
+#: What may separate thousands, besides a point or a comma.
+_GAPS = " '’\xa0\u2009\u202f"
 _EXPONENT = r"([eE][+-]?\d{1,3})?"
-_NUMERAL = r"[.,]?\d([\d.,' ]*\d)?[.,]?" + _EXPONENT
+_NUMERAL = rf"[.,]?\d([\d.,{_GAPS}]*\d)?[.,]?{_EXPONENT}"
 #: What may stand around a numeral, here "0": a sign, a currency on either side, and a unit.
-_AROUND = rf"'?(-?)({_CURRENCY}) *([+-]?)0(?:-(?=[a-z])| *)(\D*?) *({_CURRENCY})"
-_SPELLINGS = {"[\xa0\u2009\u202f]": " ", "−": "-", "’": "'", r"kr\.": "kr"}
+_AROUND = rf"['’]?([-−]?)({_CURRENCY})\s*([-−+]?)0(?:-(?=[a-z])|\s*)(\D*?)\s*({_CURRENCY})"
+_SIGNS = {"": 1, "+": 1, "-": -1, "−": -1}
 #: A term such as "5 years 6 months".
 _YEARS_AND_MONTHS = (
-    rf"(?i)(\d{{1,3}}) ?(?:{TERMS['years'].words}),? ?(?:and )?"
-    rf"(\d\d?) ?(?:{TERMS['months'].words})"
+    rf"(?i)(\d{{1,3}})[{_GAPS}]?(?:{TERMS['years'].words}),?[{_GAPS}]?(?:and[{_GAPS}])?"
+    rf"(\d\d?)[{_GAPS}]?(?:{TERMS['months'].words})"
 )
-_LOOKS_LIKE_DATE = r"\d{1,9}[-/. ]+(\d{1,2}|\pL{3,9})[-/. ]+\d{2,4}([T ].*)?|\pL{3,9} \d+,? \d{4}"
-_LOOKS_LIKE_DATE += r"|\pL{3,9}[- ]\d{2,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"  # a month
+#: A day in figures or words, or a month.
+_LOOKS_LIKE_DATE = (
+    r"\d{1,9}[-/. ]+(\d{1,2}|\pL{3,9})[-/. ]+\d{2,4}([T ].*)?|\pL{3,9} \d+,? \d{4}"
+    r"|\pL{3,9}[- ]\d{2,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
+)
 _DATES = [order.replace(" ", s) for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y") for s in "-/."]
 _DATES += ["%Y%m%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"]
 
 
-def _number(point: str, thousands: str) -> str:
-    """Return the pattern of a number. India groups the digits above a thousand in pairs."""
-    grouped = rf"[1-9]\d{{0,2}}(([{thousands}]\d\d)*([{thousands}]\d{{3}})+|([ ']\d{{3}})+)"
-    return rf"((\d+|{grouped})([{point}]\d*)?|[{point}]\d+){_EXPONENT}"
-
-
 class Numerals:
-    """A column of numbers, before its decimal mark is settled. They may end in one of `units`.
+    """A column of numbers, read with each decimal mark. A cell may end in one of `units`.
+
+    A cell without a unit of its own is in `unit`.
 
     Attributes
     ----------
-    digits
-        Each number without its sign, currency and unit. Any other cell is empty.
+    values
+        For each decimal mark, the numbers in the standard unit, or NaN.
     currency, own_unit
         The currency that each cell names, and whether it carries its unit.
     two_ways
@@ -54,62 +56,57 @@ class Numerals:
         How many cells can only be read with a decimal point, and only with a decimal comma.
     """
 
-    def __init__(self, cells: Cells, units: Collection[Unit] = SHARES.values()) -> None:
-        self._codes, shapes = np.zeros(len(cells), dtype=np.intp), ["0"]
+    def __init__(
+        self, cells: Cells, units: Iterable[Unit] = SHARES.values(), unit: Unit = UNITS["fraction"]
+    ) -> None:
+        around = cells_of(["0"]).take(np.zeros(len(cells.typed), dtype=int))
         if not cells.matches(r"[\d.,]*" + _EXPONENT).all():
-            # A column has few distinct surroundings to its numerals, so each is parsed once.
-            cells = _respelt(cells)
-            self._codes, shapes = cells.replace(_NUMERAL, "0").distinct()
-            cells = cells.replace(r"^\D*[^\d.,]", "").replace(r"\D+$", "")
-        parsed = [_surroundings(shape, units) for shape in shapes]
-        signs, currencies, self._units = zip(*parsed, strict=True)
-        self._signs = np.array(signs)[self._codes]
-        self.currency = np.array(currencies, dtype=object)[self._codes]
-        self.own_unit = np.array(list(map(bool, self._units)))[self._codes]
-        self.digits = digits = Cells(pc.if_else(self._signs != 0, cells.text, ""), cells.typed)
-        point, comma = digits.matches(_number(".", ",")), digits.matches(_number(",", "."))
-        self._fits = {".": point, ",": np.where(cells.typed, point, comma)}
-        self.two_ways = digits.matches(r"[1-9]\d{0,2}[.,]\d{3}") & ~cells.typed
-        self.votes = np.array([point > comma, comma > point])[:, ~cells.typed].sum(axis=1)
+            if cells.matches(_YEARS_AND_MONTHS).any():
+                cells = Cells(cells_of(cells.map(_in_months)).text, cells.typed)
+            cells = cells.sub(r"kr\.", "kr")
+            around, cells = cells.sub(_NUMERAL, "0"), cells.sub(r"^\D*[^\d.,]|\D+$", "")
+        # A column has few distinct surroundings to its numerals, so each is parsed once.
+        found = around.map(partial(_surroundings, [unit._replace(words="$"), *units]))
+        sign, shift, per, own_unit = found.T[:4].astype(float)
+        self.currency, self.own_unit = found[:, 4].copy(), own_unit > 0
+        point, comma = (sign * _read(cells, *marks, shift) / per for marks in (".,", ",."))
+        comma = np.where(cells.typed, point, comma)
+        self.values = {".": point, ",": comma}
+        self.two_ways = np.abs(point - comma) > 0
+        self.votes = np.sum(np.isnan([comma, point]) > np.isnan([point, comma]), axis=1)
         self.likeliest_mark = ".,"[self.votes.argmax()]
 
-    def values(self, decimal: str, unit: Unit = SHARES["fraction"]) -> Floats:
-        """Return the numbers in the standard unit, or NaN. A cell's own unit overrides `unit`."""
-        digits, thousands = self.digits, "," if decimal == "." else "."
-        text = pc.replace_substring(digits.replace(f"[{thousands} ']", "").text, ",", ".")
-        text = pc.if_else(self._fits[decimal], pc.if_else(digits.typed, digits.text, text), None)
-        shift, per = np.array([(own or unit)[1:3] for own in self._units])[self._codes].T
-        # An exponent is added where it can be: 5.75 / 100 need not be the float nearest to 0.0575.
-        free = ~digits.matches(".*[eE].*")
-        exponent, letter = pa.array(-shift.astype(int)).cast(text.type), pa.scalar("e", text.type)
-        text = pc.if_else(free, pc.binary_join_element_wise(text, exponent, letter), text)
-        values = np.array(text.cast("float64"))
-        values[values > 1e100] = np.nan
-        return self._signs * values / per / np.where(free, 1, 10**shift)
+
+def _in_months(text: str) -> str:
+    return re.sub(
+        _YEARS_AND_MONTHS, lambda term: f"{12 * int(term[1]) + int(term[2])} months", text
+    )
 
 
-def _respelt(cells: Cells) -> Cells:
-    """Return the cells with one spelling for each space and sign, and a term in one unit."""
-    for odd, usual in _SPELLINGS.items():
-        cells = cells.replace(odd, usual)
-    if not cells.matches(_YEARS_AND_MONTHS).any():
-        return cells
-    months = [re.sub(_YEARS_AND_MONTHS, _in_months, text) for text in cells.strings()]
-    return Cells(Cells.of_text(months).text, cells.typed)
+def _surroundings(units: list[Unit], shape: str) -> tuple[Any, ...]:
+    """Return a numeral's sign, its unit's `shift` and `per`, if it names that, and its currency.
 
-
-def _surroundings(shape: str, units: Collection[Unit]) -> tuple[int, str, Unit | None]:
-    """Return the sign, currency and unit around a numeral. The sign is 0 if it is no number."""
+    The sign is NaN if the cell is no number.
+    """
     found = re.fullmatch(_AROUND, shape)
-    if not found:
-        return 0, "", None
-    unit = next((u for u in units if re.fullmatch(rf"(?i)({u.words})\.?", found[4])), None)
-    sign = {"": 1, "+": 1, "-": -1}.get(found[1] + found[3], 0) if unit or not found[4] else 0
-    return sign, found[2] + found[5], unit
+    for unit in units:
+        if found and re.fullmatch(rf"(?i)({unit.words})\.?", found[4]):
+            sign = _SIGNS.get(found[1] + found[3], np.nan)
+            return sign, unit.shift, unit.per, bool(found[4]), found[2] + found[5]
+    return np.nan, 0, 1, False, ""
 
 
-def _in_months(term: re.Match[str]) -> str:
-    return f"{12 * int(term[1]) + int(term[2])} months"
+def _read(digits: Cells, mark: str, thousands: str, shift: Floats) -> Floats:
+    """Return bare numerals over 10 ** `shift`, or NaN. India groups thousands and then pairs."""
+    grouped = rf"[1-9]\d{{0,2}}(([{thousands}]\d\d)*([{thousands}]\d{{3}})+|([{_GAPS}]\d{{3}})+)"
+    fits = digits.matches(rf"((\d+|{grouped})([{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
+    rows = np.flatnonzero(fits)
+    digits = digits.take(rows).sub(f"[{thousands}{_GAPS}]", "").sub(",", ".")
+    values = np.full(len(fits), np.nan)
+    values[rows] = digits.text.cast("float64")
+    if shift[rows].any():  # in decimals, since 5.75 / 100 need not be the float nearest to 0.0575
+        values[rows] = list(map(Decimal.scaleb, digits.map(Decimal), map(int, -shift[rows])))
+    return np.where(values > 1e100, np.nan, values)
 
 
 def decimal_mark(columns: Iterable[Numerals]) -> str | None:
@@ -121,10 +118,9 @@ def decimal_mark(columns: Iterable[Numerals]) -> str | None:
 
 
 def holds_dates(cells: Cells) -> bool:
-    """Return whether most of a column's values look like dates, by a sample of its rows."""
-    cells = cells.take(np.arange(0, len(cells), 1 + len(cells) // 20_000))
+    """Return whether most of a column's values look like dates."""
     dates = cells.matches(_LOOKS_LIKE_DATE) & ~cells.matches(_YEARS_AND_MONTHS)
-    return bool(2 * dates.sum() > np.sum(~cells.missing()))
+    return 2 * dates.sum() > np.sum(~cells.missing())
 
 
 def years_until(cells: Cells, cut_off: date | None, date_format: str | None) -> Floats:
@@ -135,31 +131,30 @@ def years_until(cells: Cells, cut_off: date | None, date_format: str | None) -> 
             "of its balances, from which to count the years, in the form cut_off = 2025-12-31."
         )
     if not re.search("%[HIXcT]", date_format or ""):
-        cells = cells.replace(r"[T ]\d\d?:\d\d.*$", "")
-    codes, texts = cells.distinct()
+        cells = cells.sub(r"[T ]\d\d?:\d\d.*$", "")
+    # pandas would read "today" under any format, and 203011 as a day.
+    codes, texts = pandas.factorize(
+        cells.sub(r"^\D+$" if date_format else r"^(\D+|\d{1,7})$", "").map()
+    )
 
     def read(form: str) -> Floats:
         with refusing(f"date_format {form!r} cannot be used"):
-            dates = pandas.to_datetime(pandas.Series(texts), format=form, errors="coerce", utc=True)
-        days = dates.dt.tz_localize(None).to_numpy().astype("datetime64[D]")
-        return ((days - np.datetime64(cut_off)) / np.timedelta64(1, "D") / 365.25)[codes]
+            dates = pandas.to_datetime(texts, format=form, errors="coerce", utc=True)
+        days = dates.tz_convert(None).to_numpy().astype("datetime64[D]") - np.datetime64(cut_off)
+        return (days / np.timedelta64(1, "D") / 365.25)[codes]
 
-    stored = np.where(cells.typed | cells.matches(r"\d{4}-\d\d-\d\d"), read("%Y-%m-%d"), np.nan)
-    if date_format is not None:
-        stated = read(date_format)
-        return np.where(np.isnan(stated) | (cells.typed & ~np.isnan(stored)), stored, stated)
-    whole = cells.matches(r".*\d{4}.*") & ~cells.matches(r"\d{0,7}")  # with a year in full
-    readings = [np.where(np.isnan(stored) & whole, read(form), stored) for form in _DATES]
-    first = int(np.isfinite(readings).sum(axis=1).argmax())
+    forms, iso = [date_format] if date_format else _DATES, read("%Y-%m-%d")
+    stored = cells.typed & np.isfinite(iso)
+    readings = [np.where(stored | np.isnan(years), iso, years) for years in map(read, forms)]
+    first = np.isfinite(readings).sum(axis=1).argmax()
     best = readings[first]
-    for form, other in zip(_DATES, readings, strict=True):
+    for form, other in zip(forms, readings, strict=True):
         differ = np.abs(other - best) > 0
         # Another order is ruled out only if it reads fewer cells, and none that the best cannot.
         gained = np.isfinite(other).astype(int) - np.isfinite(best)
-        if differ.any() and not (gained.min() < 0 and gained.max() == 0):
+        if differ.any() and (gained.max() > 0 or not gained.any()):
             raise InputError(
                 f"A date such as {cells[differ.argmax()]!r} may have the day or the month first. "
-                f'Under [tape.columns], give its column date_format = "{_DATES[first]}" or '
-                f'"{form}".'
+                f'Under [tape.columns], give its column date_format = "{forms[first]}" or "{form}".'
             )
     return best

@@ -9,15 +9,13 @@ from tempfile import TemporaryDirectory
 
 from clolib.base.errors import InputError, wrong_type
 from clolib.base.signals import deferred
-from clolib.files.source import refusing
+from clolib.files.source import StrPath, refusing
 
 #: The files of a report, and the words at the end of each until another program saves it.
 REPORT, SEAL = ("report.html", "selection.xlsx"), b"<!-- As written by clolib. -->\n"
 
 
-def check_folder(
-    folder: str | PathLike[str], names: Iterable[str] = (), inputs: Iterable[Path] = ()
-) -> None:
+def check_folder(folder: StrPath, names: Iterable[str] = (), inputs: Iterable[Path] = ()) -> None:
     """Refuse a folder that cannot take the named files, or where one of them is an input."""
     if not isinstance(folder, str | PathLike):
         raise wrong_type(folder, "A folder is a path")
@@ -36,7 +34,7 @@ def check_folder(
 
 
 def write_files(
-    folder: str | PathLike[str],
+    folder: StrPath,
     files: Mapping[str, bytes],
     inputs: Collection[Path] = (),
     remove: Iterable[str] = (),
@@ -61,7 +59,7 @@ def is_sealed(path: Path) -> bool:
     return _content(path).endswith(SEAL)
 
 
-def outdated_report(folder: str | PathLike[str], summary: bytes) -> list[str]:
+def outdated_report(folder: StrPath, summary: bytes) -> list[str]:
     """Return the sealed files in a folder that report on another summary than this."""
     same = _content(Path(folder, "summary.json")) == summary
     return [name for name in REPORT if not same and is_sealed(Path(folder, name))]

@@ -6,44 +6,41 @@ from collections.abc import Iterator
 import numpy as np
 import pandas
 
-from clolib.base.arrays import Flags
 from clolib.base.errors import InputError, listed
-from clolib.base.text import plain
-from clolib.files.cells import comparable
+from clolib.base.text import FLAGS, plain
 from clolib.files.deal_file import DealFile
-from clolib.files.eligibility import count_rows
 from clolib.files.figures import FIGURES, OTHER
+from clolib.files.ledger import Tape
 from clolib.files.needs import Readings, modelled
 from clolib.files.numbers import CODES
-from clolib.files.table import DRAFT, Table
-from clolib.pool import STANDARD, Pool
+from clolib.files.table import DRAFT, count_rows
+from clolib.pool import STANDARD
 
 #: A header that names the currency of its amounts, such as EAD_EUR or "Balance (€)".
 IN_HEADER = f"(?i:(?<![a-z])({CODES})(?![a-z]))|[a-z]({CODES})|[€£$]"
 _SIGNS = {"€": "eur", "£": "gbp", "$": "usd", "us$": "usd"}
 
 
-def require_one_currency(table: Table, readings: Readings, eligible: Flags) -> None:
+def require_one_currency(tape: Tape, readings: Readings) -> None:
     """Refuse amounts in several currencies, unless they have been converted.
 
     Their header may name one currency, or their formula may hold an exchange rate. That is a
     column with one value for each currency, but not the same one for all.
     """
-    notional = readings["notional"]
+    notional, find = readings["notional"], tape.table.find
     parts = notional.sources()
-    columns = [part.numerals.currency for part in parts if part.numerals]
+    columns = [part.currency for part in parts]
     if "currency" in readings:
         columns.append(readings["currency"].values)
-    elif not re.search(IN_HEADER, notional.spec.formula or notional.spec.column or ""):
-        columns += [
-            cells.labels().strings() for cells in table.find("currency") + table.find("ccy")
-        ]
-    rates = pandas.DataFrame({part.name: part.values[eligible] for part in parts})
+    elif not re.search(IN_HEADER, notional.spec.formula or notional.cells.header):
+        columns += [cells.labels() for cells in find("currency") + find("ccy")]
+    rates = pandas.DataFrame({part.name: part.values for part in parts})[tape.eligible]
     for column in columns:
-        named = set(column[eligible]) - {""}
+        currency = np.broadcast_to(column, len(tape.ids))[tape.eligible]
+        named = set(currency) - {""}
         if len({_SIGNS.get(name, name) for name in map(plain, named)}) < 2:
             continue
-        steady = rates.groupby(column[eligible]).nunique().max() == 1
+        steady = rates.groupby(currency).nunique().max() == 1
         if len(parts) == 1 or not any(steady & (rates.nunique() > 1)):
             raise InputError(
                 f"The loans are in several currencies: {listed(sorted(named))}. Under "
@@ -53,36 +50,45 @@ def require_one_currency(table: Table, readings: Readings, eligible: Flags) -> N
             )
 
 
-def implausible(readings: Readings, live: Flags) -> Iterator[str]:
+def implausible(tape: Tape, readings: Readings) -> Iterator[str]:
     """Yield a note on each column whose median is unusual."""
     for reading in readings.values():
-        figure, values = FIGURES.get(reading.name, OTHER), reading.values[live]
+        figure, values = FIGURES.get(reading.name, OTHER), reading.values[tape.eligible]
         low, high = figure.usual
         if figure is not OTHER and np.any(values > 0):
             median = np.median(values[values > 0])
             if not low <= median <= high:
                 yield (
                     f"{reading.name} has a median of {median:,.3g}, where {low:g} to {high:,g} is "
-                    f"usual. It was read from cells such as {reading.cells.commonest(live, 3)}, "
-                    f"and should come to {figure.expected}. Check its `unit` or `scale`. {DRAFT}"
+                    f"usual. Its cells, such as {reading.cells.commonest(tape.eligible, 3)}, "
+                    f"should come to {figure.expected}. Check its `unit` or `scale`. {DRAFT}"
                 )
 
 
-def assumed(table: Table, readings: Readings, eligible: Flags) -> Iterator[str]:
-    """Yield a note on each thing that was taken for granted in an eligible row."""
+def remarks(tape: Tape, readings: Readings, deal: DealFile) -> Iterator[str]:
+    """Yield notes on what was taken for granted, on what nothing reads, and on the pool."""
+    table, pool = tape.table, tape.pool
     if table.values_alone:
         yield (
             "Only the values of this kind of workbook are read. A cell shown as 5% is 0.05, and a "
             "code loses zeros that its format adds. Save it as xlsx to have these seen."
         )
-    short = table.rows[eligible & (table.misfit < 0)]
-    if len(short):
+    short = tape.eligible & (table.misfit < 0)
+    if short.any():
         yield (
-            f"Rows with fewer cells than the header: {listed(short.tolist())}. The cells were "
-            "taken to start from the left: check that none is missing in between."
+            f"There are fewer cells than headers in {table.cite(short)}. The cells were taken to "
+            "start from the left: check that none is missing in between."
         )
+    used = [*STANDARD, "sector", "region", "currency", *modelled(deal), *deal.columns()]
+    used += [*deal.tape.exclude, *dict(deal.tape.ranges())]
+    idle = {"sheet", "header_row", "encoding", "separator", "cut_off"} - set(table.layout)
+    if "encoding" in table.layout:
+        idle.remove("separator")
     for reading in readings.values():
-        rows = reading.gaps & eligible
+        used += [operand.name for operand in reading.operands]
+        if any(source.unit == "date" for source in reading.sources()):
+            idle.discard("cut_off")
+        rows = reading.gaps & tape.eligible
         if rows.any() and reading.spec.default is not None:
             yield (
                 f"{reading.name} takes its default of {reading.spec.default!r} in "
@@ -91,33 +97,21 @@ def assumed(table: Table, readings: Readings, eligible: Flags) -> Iterator[str]:
         if rows.any() and table.values_alone:
             yield (
                 "In this kind of workbook an error, such as #REF!, reads as an empty cell. Check "
-                f"that {reading.name} is no error in rows {listed(table.rows[rows].tolist(), 10)}."
+                f"that {reading.name} is no error in {table.cite(rows)}."
             )
-
-
-def unused(table: Table, readings: Readings, deal: DealFile) -> Iterator[str]:
-    """Yield a note on each key of ``[tape]``, and each column that it maps, that nothing reads."""
-    parts = [part for reading in readings.values() for part in (reading, *reading.operands)]
-    used = {key: key in table.layout for key in ("sheet", "header_row", "encoding")}
-    used |= {"separator": used["encoding"], "cut_off": any(part.unit == "date" for part in parts)}
-    for key, is_used in used.items():
-        if not is_used and getattr(deal.tape, key) is not None:
-            yield f"`{key}` under [tape] does nothing for this tape."
-    read = [*STANDARD, "sector", "region", "currency", *modelled(deal), *deal.columns()]
-    read += [*deal.tape.exclude, *dict(deal.tape.ranges())]
-    read += [operand.name for part in parts for operand in part.operands]
+    for key in deal.tape.model_dump(include=idle, exclude_none=True):
+        yield f"`{key}` under [tape] does nothing for this tape."
     for name in deal.tape.columns:
-        if plain(name) not in map(plain, read):
+        if plain(name) not in map(plain, used):
             yield f"[tape.columns] maps {name}, but nothing in this deal reads it."
 
-
-def second_looks(pool: Pool, deal: DealFile) -> Iterator[str]:
-    """Yield notes on the pool as a whole."""
     for name in sorted(set(pool.columns) & set(deal.columns(str))):
-        groups, first = list(map(str, dict.fromkeys(pool.columns[name]))), dict[object, str]()
-        for group, key in zip(groups, comparable([], groups)[1], strict=True):
-            if first.setdefault(key, group) != group:
-                yield f"{name} has both {first[key]!r} and {group!r}, which count as two groups."
+        first = dict[object, str]()
+        for group in dict.fromkeys(map(str, pool.columns[name])):
+            key = plain(group)
+            other = first.setdefault(FLAGS.get(key, key), group)
+            if other != group:
+                yield f"{name} has both {other!r} and {group!r}, which count as two groups."
                 break
     free = max(pool.portion @ (pool.rate == 0), np.mean(pool.rate == 0))
     if free > 0.5:
@@ -125,11 +119,10 @@ def second_looks(pool: Pool, deal: DealFile) -> Iterator[str]:
             f"rate is 0 for {free:.0%} of the pool, which so pays no interest. If 0 stands for a "
             "rate that is not known, the coupon and the tranches' lives are too low."
         )
-    if "obligor" in pool.columns:
-        lowest = pandas.Series(pool.pd).groupby(pool.obligors).transform("min")
-        mixed = dict.fromkeys(pool.columns["obligor"][pool.pd > lowest * (1 + 1e-9)])
-        if mixed:
-            yield (
-                f"Obligors whose loans differ in pd: {listed(mixed)}. A borrower has one PD, so "
-                "check that `obligor` names borrowers and that the grades are of one date."
-            )
+    mixed = pool.pd > pandas.Series(pool.pd).groupby(pool.obligors).transform("min") * (1 + 1e-9)
+    if mixed.any():
+        yield (
+            "Obligors whose loans differ in pd: "
+            f"{listed(dict.fromkeys(pool.columns['obligor'][mixed]))}. A borrower has one PD, so "
+            "check that `obligor` names borrowers and that the grades are of one date."
+        )

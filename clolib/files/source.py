@@ -18,6 +18,8 @@ LIMITS = {
 }
 #: The header is looked for in so many rows from the top.
 HEAD = 200
+#: The name of a file or a folder.
+StrPath = str | PathLike[str]
 #: Rows of cells, each with its number as a spreadsheet shows it.
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -26,6 +28,13 @@ def within(what: str, count: int, place: str = "The file") -> None:
     """Refuse a file that is past one of `LIMITS`."""
     if count > LIMITS[what]:
         raise InputError(f"{place} is past the limit of {LIMITS[what]:,} {what}.")
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table that is too large."""
+    within("rows", rows)
+    within("columns", columns)
+    within("cells", rows * columns)
 
 
 @contextmanager
@@ -39,7 +48,7 @@ def refusing(clause: str) -> Iterator[None]:
         raise InputError(f"{clause}: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def read_bytes(path: str | PathLike[str], kind: str, most: int) -> bytes:
+def read_bytes(path: StrPath, kind: str, most: int) -> bytes:
     """Return a file's content, or say why it cannot be had."""
     with refusing(f"The {kind} {path} cannot be read"), open(path, "rb") as file:
         blocks = iter(partial(file.read, 1 << 20), b"")  # a pipe states no size

@@ -1,80 +1,38 @@
 """A user's tape as a `Pool`, with every row accounted for."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas
 
-from clolib.base.arrays import Flags, Floats
-from clolib.base.errors import InputError, brief
+from clolib.base.arrays import Flags
+from clolib.base.errors import InputError
 from clolib.base.text import plain
-from clolib.files import plausibility
-from clolib.files.cells import Cells, Values
-from clolib.files.columns import ColumnReader, Fault, Reading
+from clolib.files.cells import Values, cells_of
+from clolib.files.columns import Reading
 from clolib.files.deal_file import DealFile, DealSource, read_deal
-from clolib.files.eligibility import TOTALS, Screen, count_rows
+from clolib.files.eligibility import (
+    TOTALS,
+    exclude_lists,
+    exclude_ranges,
+    invalid,
+    keep_held,
+    repeats,
+    repeats_held,
+    require_saved,
+    totals,
+)
 from clolib.files.figures import FIGURES
+from clolib.files.layout import read_table
+from clolib.files.ledger import Tape
 from clolib.files.needs import KNOWN, Readings, read_columns, settle_gaps
-from clolib.files.table import Table, read_table
+from clolib.files.plausibility import implausible, remarks, require_one_currency
+from clolib.files.source import StrPath
+from clolib.files.table import count_rows
 from clolib.pool import STANDARD, Conventions, Pool
 
-TapeSource: TypeAlias = str | PathLike[str] | pandas.DataFrame | Pool
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Tape:
-    """A tape as read. `ids`, `reasons` and `notional` have an entry for each of its rows.
-
-    Attributes
-    ----------
-    pool
-        The eligible loans, in the tape's order.
-    reasons
-        Why a row is not eligible, or an empty string.
-    notional
-        NaN where it cannot be read, and 0 for a totals row.
-    notes
-        What was assumed in reading, and what was left out that the deal did not ask to be.
-    read
-        What was read, as the summary has it: the count and amount of the loans, and each column's
-        header, unit, and least, median and greatest value.
-    table, path
-        The cells as they were in the file, and where that is.
-    sources
-        The cells behind each column that the deal reads.
-    index
-        The index of the DataFrame that the tape came from, if it came from one.
-    ineligible
-        Whether each loan of the pool is there only because it is held.
-    """
-
-    pool: Pool
-    ids: Values
-    reasons: Values
-    notional: Floats
-    notes: tuple[str, ...]
-    read: dict[str, Any]
-    table: Table
-    path: Path | None
-    sources: Mapping[str, Cells]
-    index: pandas.Index | None
-    ineligible: Flags
-
-    def __repr__(self) -> str:
-        return f"Tape({count_rows(len(self.ids))}, {len(self.pool):,} eligible)"
-
-    @property
-    def eligible(self) -> Flags:
-        """Whether each row is in the pool."""
-        return self.reasons == ""
-
-    def left_out(self) -> pandas.DataFrame:
-        """Return the rows and the notional left out for each reason. An unknown one is None."""
-        return _left_out(self.reasons, self.notional)
+TapeSource = StrPath | pandas.DataFrame | Pool
 
 
 def read_tape(source: TapeSource, deal: DealSource = None, *, held: Collection[str] = ()) -> Tape:
@@ -97,143 +55,104 @@ def read_tape(source: TapeSource, deal: DealSource = None, *, held: Collection[s
         source = given.to_frame()
     terms = deal.tape
     mapped = [spec.column or name for name, spec in terms.columns.items()]
-    table = read_table(source, [*KNOWN, *mapped, *terms.exclude], terms)
+    tape = Tape(source, read_table(source, [*KNOWN, *mapped, *terms.exclude], terms), terms)
+    exclude_lists(tape)
+    tape.checked = tape.eligible & (not given)
+    readings = read_columns(tape, deal)
+    _screen_rows(tape, readings, deal, held)
 
-    screen = Screen(table, terms)
-    screen.exclude_lists()
-    notes, checked = screen.notes, screen.live & (not given)
-    readings = read_columns(ColumnReader(table, terms, checked, notes), deal)
-    ineligible = _screen_rows(screen, readings, deal, held)
-    ids, reasons, eligible = screen.ids, screen.reasons, screen.live
-    plausibility.require_one_currency(table, readings, eligible & (not given))
-
-    notional = np.where(table.misfit > 0, np.nan, readings["notional"].values)
-    notional[reasons == TOTALS] = 0
-    for reason, rows, amount in _left_out(reasons, notional).itertuples(index=False):
-        if not (eligible.any() and reason.startswith(("excluded", TOTALS))):
-            size = "an unknown notional" if amount is None else f"a notional of {amount:,.2f}"
-            notes.append(f"Left out {count_rows(rows)} with {size}: {reason}.")
-    if not eligible.any():
-        raise InputError("\n".join(["No row of the tape is eligible.", *notes]))
-    require_eligible(deal.must_include, ids, reasons, "must_include names")
-
-    columns = _all_columns(table, readings, deal, notes) | {"id": ids}
+    columns = _all_columns(tape, readings, deal)
     if given:
         columns |= given.columns
+    else:
+        require_one_currency(tape, readings)
+    eligible = tape.eligible
     columns = {name: values[eligible] for name, values in columns.items()}
     standard = {name: columns.pop(name) for name in ("id", *STANDARD)}
-    pool = Pool(**standard, columns=columns, conventions=conventions)
-    notes += plausibility.assumed(table, readings, eligible)
-    notes += plausibility.unused(table, readings, deal)
-    notes += plausibility.second_looks(pool, deal)
-    read = {"rows": len(ids), "loans": len(pool), "notional": float(pool.notional.sum())}
-    shown = [_described(reading, table, eligible) for reading in readings.values()]
-    return Tape(
-        pool,
-        ids,
-        reasons,
-        notional,
-        tuple(map(brief, dict.fromkeys(notes))),
-        read | table.layout | {"columns": shown},
-        table,
-        Path(source).absolute() if isinstance(source, str | PathLike) else None,
-        {reading.name: reading.cells for reading in readings.values()},
-        source.index if isinstance(source, pandas.DataFrame) else None,
-        ineligible[eligible],
-    )
+    tape.pool = pool = Pool(**standard, columns=columns, conventions=conventions)
+    tape.note(*remarks(tape, readings, deal))
+    tape.read = {
+        "rows": len(eligible),
+        "loans": len(pool),
+        "notional": float(pool.notional.sum()),
+        **tape.table.layout,
+        "columns": [_described(reading, eligible) for reading in readings.values()],
+    }
+    return tape
 
 
-def require_eligible(wanted: Collection[str], ids: Values, reasons: Values, clause: str) -> None:
-    """Refuse ids that are not those of eligible loans, and say why each is not."""
-    lost = sorted(set(wanted).difference(ids[reasons == ""]))
-    if lost:
-        why = dict(zip(ids, reasons, strict=True))
-        shown = ", ".join(f"{name!r:.60} ({why.get(name, 'not in the tape')})" for name in lost[:5])
-        raise InputError(f"{clause} loans that are not eligible: {shown} ({len(lost):,} in all).")
-
-
-def _screen_rows(
-    screen: Screen, readings: Readings, deal: DealFile, held: Collection[str]
-) -> Flags:
-    """Settle each row, or refuse the tape with all that is wrong in its rows.
-
-    Return the rows that would be left out unless they were held.
-    """
-    notional = readings["notional"].values
+def _screen_rows(tape: Tape, readings: Readings, deal: DealFile, held: Collection[str]) -> None:
+    """Settle each row, or refuse the tape with all that is wrong in its rows."""
+    table = tape.table
+    overlong = table.misfit > 0
+    tape.sources = {reading.name: reading.cells for reading in readings.values()}
+    tape.notional = np.where(overlong, np.nan, readings["notional"].values)
     if "id" in readings:
-        screen.ids = readings["id"].values
+        tape.ids = readings["id"].values
     else:
-        screen.ids = np.arange(1, len(notional) + 1).astype(str).astype(object)
-    screen.exclude_ranges(readings)
-    screen.leave_out(readings["pd"].values == 1, "in default: pd is 1")
-    ineligible = ~screen.live
+        tape.ids = cells_of(pandas.RangeIndex(1, len(overlong) + 1)).map()
+    exclude_ranges(tape, readings)
+    tape.leave_out(readings["pd"].values == 1, "in default: pd is 1")
+    ineligible = ~tape.eligible
     if held:
-        screen.keep_held(held, notional)
-    overlong = screen.table.misfit > 0
-    faults = [Fault("the row has more cells than the header", overlong)]
-    faults += [
-        Fault(why, rows & ~overlong, cells) for why, rows, cells in settle_gaps(readings, deal)
-    ]
-    errors = [] if deal.tape.totals_row == "keep" else [*screen.totals(notional, faults)]
+        keep_held(tape, held)
+    faults = [("the row has more cells than the header", overlong, table.columns[0])]
+    faults += [(why, rows & ~overlong, cells) for why, rows, cells in settle_gaps(readings, deal)]
+    errors = [] if deal.tape.totals_row == "keep" else [*totals(tape, faults)]
     for reading in readings.values():
         for source in reading.sources():
-            screen.require_saved(source.name, source.cells)
-    odd = [*plausibility.implausible(readings, screen.live)]
-    errors += [*screen.invalid(faults), *screen.repeats()]
+            require_saved(tape, source.cells)
+    odd = [*implausible(tape, readings)]
+    errors += [*invalid(tape, faults), *repeats(tape)]
     if errors:  # a wrong unit may be why the rows are invalid
         raise InputError("\n".join(errors + odd))
-    screen.notes += odd
+    tape.note(*odd)
     if held and deal.tape.repeated_ids == "keep":
-        screen.repeats_held(held)
-    return ineligible
+        repeats_held(tape, held)
+
+    tape.ineligible = ineligible[tape.eligible]
+    tape.notional[tape.reasons == TOTALS] = 0
+    none_left = not tape.eligible.any()
+    for reason, count, amount in tape.left_out().values:
+        if none_left or not reason.startswith(("excluded", TOTALS)):
+            size = "an unknown notional" if amount is None else f"a notional of {amount:,.2f}"
+            tape.note(f"Left out {count_rows(count)} with {size}: {reason}.")
+    if none_left:
+        raise InputError("\n".join(["No row of the tape is eligible.", *tape.notes]))
+    tape.require_eligible(deal.must_include, "must_include names")
 
 
-def _all_columns(
-    table: Table, readings: Readings, deal: DealFile, notes: list[str]
-) -> dict[str, Values]:
+def _all_columns(tape: Tape, readings: Readings, deal: DealFile) -> dict[str, Values]:
     """Return the columns that were read, and the tape's others as its numbers or its text."""
-    names = [reading.name for reading in readings.values()]
-    names += deal.columns()  # a limit may spell a column's name in its own way
+    names = [*tape.sources, *deal.columns()]  # a limit may spell a column's name in its own way
     columns = {name: readings[plain(name)].values for name in names if plain(name) in readings}
-    used = [reading.cells for reading in readings.values()]
-    for cells, header in table.headed.items():
-        key, namesakes = plain(header), table.find(header)
+    table = tape.table
+    for cells in table.columns:
+        key, namesakes = plain(cells.header), set(table.find(cells.header))
         if not key or key in readings:
             continue
         if len(namesakes) > 1:
-            if not set(namesakes) & set(used):
-                notes.append(f"The header {header!r} is repeated. Its columns are not used.")
+            if namesakes.isdisjoint(tape.sources.values()):
+                tape.note(f"The header {cells.header!r} is repeated. Its columns are not used.")
         elif key in ("sector", "region"):
-            columns[key] = cells.labels().strings()
+            columns[key] = cells.labels()
+        elif cells.header in table.numbers:
+            columns[cells.header] = table.numbers[cells.header]
         else:
-            stored = cells.stored
-            columns[header] = cells.labels(blank="").strings() if stored is None else stored
-    return columns
+            columns[cells.header] = cells.labels(errors=cells.typed)
+    return columns | {"id": tape.ids}
 
 
-def _described(reading: Reading, table: Table, eligible: Flags) -> dict[str, Any]:
+def _described(reading: Reading, eligible: Flags) -> dict[str, Any]:
     """Return where a column came from, its unit, and the range of its eligible values."""
     spec, values = reading.spec, reading.values[eligible]
     unit = reading.unit or next(iter(FIGURES.get(reading.name, FIGURES["notional"]).units), None)
-    if reading.numerals and reading.numerals.own_unit[eligible].any():
+    if np.any(reading.own_unit & eligible):
         unit = "as in each cell"
     if spec.scale != 1:
         unit = f"{unit or ''} × {spec.scale:g}".strip()
-    least = median = greatest = None
+    span = [None] * 3
     if values.dtype == float and np.isfinite(values).any():
-        least, median, greatest = np.nanquantile(values, [0, 0.5, 1]).tolist()
-    return {
-        "name": reading.name,
-        "header": spec.formula or table.headed.get(reading.cells),
-        "unit": unit,
-        "least": least,
-        "median": median,
-        "greatest": greatest,
-    }
-
-
-def _left_out(reasons: Values, notional: Floats) -> pandas.DataFrame:
-    out = reasons != ""
-    groups = pandas.Series(notional[out]).groupby(reasons[out], sort=False)
-    counts = groups.agg(rows="size", notional=lambda amounts: amounts.sum(skipna=False))
-    return counts.rename_axis("reason").reset_index().replace({np.nan: None})
+        span = np.nanquantile(values, [0, 0.5, 1]).tolist()
+    found = reading.name, spec.formula or reading.cells.header or None, unit, *span
+    return dict(zip(("name", "header", "unit", "least", "median", "greatest"), found, strict=True))

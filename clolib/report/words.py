@@ -75,7 +75,7 @@ def ranks(outcome: Outcome) -> dict[str, str]:
     taken = pandas.Series(pool.notional * outcome.selected)
     said = dict.fromkeys(tape.ids, "a loan")
     if "obligor" in tape.sources:
-        said |= dict.fromkeys(tape.sources["obligor"].strings(), "a borrower")
+        said |= dict.fromkeys(tape.sources["obligor"].map(), "a borrower")
     for column in dict.fromkeys([*outcome.problem.deal.columns(str), "obligor"]):
         if column in pool.columns and column != "sector":
             sizes = taken.groupby(pool.columns[column].astype(str)).sum()

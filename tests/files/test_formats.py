@@ -106,7 +106,7 @@ def test_an_error_that_reached_a_csv_file_is_no_group(read):
 )
 def test_a_formula_with_no_saved_value_is_refused(header, deal, value, books, read):
     data = books.xlsx(with_column(books, header, 0.3, 0.3), G3=f"><f>2*5</f>{value}")
-    with pytest.raises(InputError, match=r"no saved value in 1 row: row 3 has '=2\*5'"):
+    with pytest.raises(InputError, match=r"never computed in row 3 \(\w+ '=2\*5 .no saved"):
         read(data, deal)
 
 
@@ -143,7 +143,7 @@ def test_an_error_that_cannot_be_seen_takes_no_default_in_silence(books, read):
     data = books.edited(books.ods(), '<table:table-cell [^>]*"0.5">.*?</table:table-cell>', error)
     tape = read(data, {"tape": {"columns": {"lgd": {"default": 0.7}}}})
     assert tape.pool.lgd.tolist() == [0.4, 0.7]
-    assert "Check that lgd is no error in rows 3." in " ".join(tape.notes)
+    assert "Check that lgd is no error in row 3 (id 'b')." in " ".join(tape.notes)
 
 
 @pytest.mark.parametrize(("system", "serial"), [("0", 47_484), ("1", 46_022)])
@@ -188,7 +188,7 @@ def test_a_far_date_does_not_wrap_around(kind, options, read):
     table = table.append_column("maturity", pa.array(days).cast(kind))
     tape = read(parquet(table, **options), {"tape": SKIP["tape"] | {"cut_off": date(2025, 12, 31)}})
     assert tape.pool.maturity.tolist() == [4]
-    assert tape.table.find("maturity")[0].strings().tolist() == [f"{d:%Y-%m-%d}" for d in days]
+    assert tape.table.find("maturity")[0].map().tolist() == [f"{d:%Y-%m-%d}" for d in days]
 
 
 @pytest.mark.parametrize(

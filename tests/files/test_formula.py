@@ -66,8 +66,8 @@ def test_a_bad_cell_names_its_row_and_its_column():
     cells = {"A": [1, 1, 1, 1], "B": [2, "two", None, 0]}
     with pytest.raises(InputError) as caught:
         read(cells, notional={"formula": "A / B"})
-    assert "B is not a number, in 1 row: row 2 (id '2') has 'two'" in str(caught.value)
-    assert "B is missing, in 1 row: row 3" in str(caught.value)
+    assert "B is not a number, in row 2 (B 'two')" in str(caught.value)
+    assert "B is missing, in row 3" in str(caught.value)
     tape = read(cells, {"invalid_rows": "skip"}, notional={"formula": "A / B", "default": 7})
     assert tape.reasons.tolist() == ["", "B is not a number", "", "notional is not a number"]
 

@@ -78,7 +78,7 @@ def test_a_bad_cell_is_an_invalid_row(name, good, bad):
 def test_a_borrowers_age_matters_only_to_a_deal_that_reads_the_loans():
     cells = {"Age": [45, "n/k", 61]}
     assert evaluate(read(cells, {})).tape.pool.columns["Age"].tolist() == ["45", "n/k", "61"]
-    with pytest.raises(InputError, match="age is '61' in row 3, and its unit is not stated"):
+    with pytest.raises(InputError, match="row 3 .Age '61'., and its unit is not stated"):
         read(cells)
     assert read(cells, columns={"age": 0}).pool.columns["age"].tolist() == [0, 0, 0]
 

@@ -40,7 +40,7 @@ AMBIGUOUS = {
     ),
     "percent, mostly below 1": (
         column("pd", 0.3, 0.5, 1.2),
-        "pd is '1.2' in row 4, and its unit is not stated",
+        "row 4 (pd '1.2'), and its unit is not stated",
         {"columns": {"pd": PERCENT}},
         ("pd", [0.003, 0.005, 0.012]),
     ),
@@ -64,7 +64,7 @@ AMBIGUOUS = {
     ),
     "1,234": (
         f"{HEADER}\n".replace(",", ";") + "a;1,234;40%;5;2%;5%\n",
-        "'1,234' in row 2, where the mark may be decimal or separate thousands",
+        "may be decimal or separate thousands, in row 2 (notional '1,234')",
         {"decimal": ","},
         ("notional", [1.234]),
     ),
@@ -76,7 +76,7 @@ AMBIGUOUS = {
     ),
     "totals": (
         GOOD + "Total,420,0.5,4,0.02,0.05\n",
-        'look like totals: 5. Under [tape], totals_row = "skip"',
+        '''totals in row 5 (id 'Total'). Under [tape], totals_row = "skip"''',
         {"totals_row": "skip"},
         ("id", ["a", "b", "c"]),
     ),
@@ -88,7 +88,7 @@ AMBIGUOUS = {
     ),
     "repeated ids, first": (
         column("id", "a", "b", "a"),
-        "'a' is in rows 2, 4",
+        "repeated in row 4 (id 'a')",
         {"repeated_ids": "first"},
         ("notional", [100, 250]),
     ),
@@ -163,7 +163,7 @@ def test_several_sheets(tmp_path):
     assert read_tape(path).read["sheet"] == "June"
     with pandas.ExcelWriter(path, mode="a") as writer:
         draw_pool(9, sectors=["a"]).to_frame().to_excel(writer, sheet_name="July", index=False)
-    with pytest.raises(InputError, match="several sheets: 'Notes', 'June', 'July'.*sheet = "):
+    with pytest.raises(InputError, match="several sheets: 'Notes', 'June', 'July'.*\nsheet = "):
         read_tape(path)
     with pytest.raises(InputError, match="Did you mean 'June'"):
         read_tape(path, {"tape": {"sheet": "Jun"}})
@@ -174,7 +174,7 @@ def test_a_loan_is_never_taken_for_the_header(read):
     text = "".join(f"{500 + k}|BANK|{6 + k / 8}|{1000 * k}|{120 + k}\n" for k in range(1, 6))
     rest = {"pd": 0.01, "lgd": 0.25, "rate": 0.05, "maturity": 5}
     for columns in ({}, {"id": "503", "notional": "3000"}):
-        with pytest.raises(InputError, match="no header.*header_row = 0"):
+        with pytest.raises(InputError, match="no header.*\nheader_row = 0"):
             read(text, columns=rest | columns)
     tape = read(text, columns=rest | {"id": "1", "notional": "4"}, header_row=0)
     assert (tape.ids[0], tape.pool.notional.sum(), tape.table.rows[0]) == ("501", 15_000, 1)
@@ -186,13 +186,13 @@ def test_a_loan_is_never_taken_for_the_header(read):
         (column("notional", "1,234", 50, 60), {}, "decimal mark of other numbers, '.', was taken"),
         (column("pd", 0.3, 0.5, 0.8), {}, "pd has a median of 0.5"),
         (column("notional", 1, 2, 3) + "d,4,1,1,0,0\ne,10,1,1,0,0", {}, "sum of all the others"),
-        (GOOD + "Total,9,0.5,4,0.02,0.05", {}, "Row 5 is read as a loan"),
+        (GOOD + "Total,9,0.5,4,0.02,0.05", {}, "row 5 (id 'Total'). It is read as a loan"),
         (
             column("status", *["Repaid"] * 3),
             {"exclude": {"status": ["Repayed"]}},
             "cells are 'Repaid'",
         ),
-        (GOOD.replace("rate", "rate,sector"), {}, "fewer cells than the header: 2, 3, 4"),
+        (GOOD.replace("rate", "rate,sector"), {}, "fewer cells than headers in row 2"),
         (GOOD, {"columns": {"lgd": PERCENT}}, "lgd has a median of 0.005"),
     ],
 )
@@ -218,12 +218,12 @@ def test_all_bad_rows_are_reported_at_once_by_cause(read):
         read(BAD)
     assert str(caught.value).splitlines()[:-1] == [
         "The tape has 7 rows that cannot be used:",
-        "- the row has more cells than the header, in 1 row: row 9 (id 'h').",
-        "- notional is not a number, in 1 row: row 12 (id 'j') has '5%'.",
-        "- notional is not an amount above 0, in 1 row: row 7 (id 'f') has '-5'.",
-        "- lgd is not a fraction from 0 to 1, in 1 row: row 8 (id 'g') has '1.5'.",
-        "- maturity is not a number, in 1 row: row 10 (id 'i') has 'soon'.",
-        "- pd is missing, in 2 rows: row 5 (id 'd') has 'ND2', row 6 (id 'e').",
+        "- the row has more cells than the header, in row 9 (id 'h').",
+        "- notional is not a number, in row 12 (id 'j', notional '5%').",
+        "- notional is not an amount above 0, in row 7 (id 'f', notional '-5').",
+        "- lgd is not a fraction from 0 to 1, in row 8 (id 'g', lgd '1.5').",
+        "- maturity is not a number, in row 10 (id 'i', maturity 'soon').",
+        "- pd is missing, in row 5 (id 'd', pd 'ND2'), row 6 (id 'e', pd '').",
     ]
 
 
@@ -278,9 +278,9 @@ def test_an_average_over_some_loans_needs_a_value_of_those_alone():
 
 
 def test_a_totals_row_needs_no_label(read):
-    with pytest.raises(InputError, match="look like totals: 5"):
+    with pytest.raises(InputError, match="totals in row 5"):
         read(GOOD + ",420,,,,\n")
-    with pytest.raises(InputError, match="pd is missing, in 1 row: row 5"):
+    with pytest.raises(InputError, match="pd is missing, in row 5"):
         read(GOOD + "d,420,0.4,5,,0.05\n")
 
 
