@@ -106,7 +106,8 @@ def read_numbers(tape: Tape, name: str, spec: Column, busy: tuple[str, ...] = ()
     kind = "a date of a known form (see date_format)" if dated else "a number"
     reading.refuse(np.isnan(values) & ~reading.gaps, kind)
     if not busy:
-        figure, counted = FIGURES.get(name, OTHER), ", counted from `cut_off`" if dated else ""
+        figure = FIGURES.get(name, OTHER)
+        counted = ", counted from `cut_off`" if dated else ""
         reading.refuse(np.isfinite(values) & ~figure.valid(values), figure.expected + counted)
     reading.values = np.where(reading.gaps, np.float64(spec.default), values)
     return reading
@@ -117,7 +118,8 @@ def _column(tape: Tape, name: str, spec: Column, busy: tuple[str, ...]) -> Readi
 
     Those are in the unit that their cell, the deal or a term's header states.
     """
-    table, header = tape.table, spec.column or name
+    table = tape.table
+    header = spec.column or name
     cells = table.locate(name, spec)
     if spec.values is not None:
         values = _look_up(tape, name, spec, cells).astype(float)
@@ -134,7 +136,8 @@ def _column(tape: Tape, name: str, spec: Column, busy: tuple[str, ...]) -> Readi
         values = 0 - years if name == "age" else years
         return Reading(name, spec, cells, values, cells.missing(), "date")
 
-    suffixes, named = figure.suffixes(), figure.units_named(header)
+    suffixes = figure.suffixes()
+    named = figure.units_named(header)
     if busy:  # in a formula, a cell may be of the result's kind or a factor such as 75%
         suffixes = FIGURES.get(busy[-1], figure).suffixes() + OTHER.suffixes()
     unit: str | None = spec.unit
@@ -171,7 +174,8 @@ def _formula(tape: Tape, name: str, spec: Column, busy: tuple[str, ...]) -> Read
 
     A bare number is taken as it stands. One with a unit is put into the formula's.
     """
-    factor, operands = UNITS[spec.unit or "fraction"].factor, []
+    factor = UNITS[spec.unit or "fraction"].factor
+    operands = []
     busy += (name,)
 
     def column(header: str) -> Floats:
@@ -211,7 +215,8 @@ def _decimal(tape: Tape, name: str, numerals: Numerals, cells: Cells) -> str:
 
 def _look_up(tape: Tape, name: str, spec: Column, cells: Cells) -> Values:
     """Return each cell's entry in `values`, or None. One that is spelt the same comes first."""
-    entries, labels = spec.values or {}, cells.labels(spec.first)
+    entries = spec.values or {}
+    labels = cells.labels(spec.first)
     found = dict(entries)
     for label, keys in synonyms(entries, labels).items():
         if len(set(map(entries.get, keys))) == 1:  # entries that disagree give nothing
@@ -231,7 +236,8 @@ def _in_doubt(figure: Figure, bare: Floats, name: str, header: str) -> Any:
     """
     if figure is OTHER or name == "effective_maturity" and bare.max() <= 5:  # Basel's M, in years
         return False
-    high, is_share = np.median(bare) > figure.usual[1], figure.units is SHARES
+    high = np.median(bare) > figure.usual[1]
+    is_share = figure.units is SHARES
     if np.sum(bare > (1 if is_share else 40)) > max(1, len(bare) / 4):
         return True
     if is_share:

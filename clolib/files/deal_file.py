@@ -12,14 +12,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from clolib.base.errors import InputError, listed, wrong_type
-from clolib.base.terms import Number, Terms
+from clolib.base.terms import Count, Number, Terms, Whole
 from clolib.base.text import plain
 from clolib.deal import Deal
 from clolib.files.figures import FIGURES
 from clolib.files.source import StrPath, read_bytes, refusing
 from clolib.loss.sectors import BUILT_IN
 from clolib.pool import STANDARD
-from clolib.pool.conditions import Condition, Range
+from clolib.pool.conditions import Condition, Range, text_or_number
 
 DealSource = StrPath | Mapping[str, Any] | Deal | None
 
@@ -37,22 +37,14 @@ def toml_line(key: str, value: Any) -> str:
     return f"{written} = {in_toml(value)}"
 
 
-def _text_or_number(value: Any) -> Any:
-    number = isinstance(value, int | float) and abs(value) < 1e100
-    if not (number or isinstance(value, str)):
-        raise ValueError(f"It should be text or a number, not {value!r:.80}.")
-    return value
-
-
 def _shorthand(entry: Any) -> Any:
     if isinstance(entry, Mapping | Column):
         return entry
     return {"column" if isinstance(entry, str) else "constant": entry}
 
 
-Value = Annotated[Any, AfterValidator(_text_or_number)]
+Value = Annotated[Any, AfterValidator(text_or_number)]
 Unit = Literal["fraction", "percent", "basis-points", "years", "months", "days", "weeks", "date"]
-Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
 #: The columns that are never numbers.
 TEXTS = {"id", "amortisation"}
 #: The keys that say where a column's values come from, each with the others that it takes.
@@ -125,7 +117,7 @@ class TapeTerms(Terms):
     columns: dict[str, Annotated[Column, BeforeValidator(_shorthand)]] = {}
     cut_off: date | None = None
     sheet: str | None = None
-    header_row: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] | None = None
+    header_row: Annotated[Whole, Field(ge=0, le=1_000_000)] | None = None
     decimal: Literal[".", ","] | None = None
     separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
     encoding: str | None = None

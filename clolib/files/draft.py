@@ -59,7 +59,8 @@ _HEADERS = {
     "rwa": ("^rwa", "density|%"),
     "status": (r"crpl79\b status", "marital|verif|employ"),
 }
-_AT_THE_START, _TODAY = "orig|initial|approv", "current|remaining|outstanding|residual"
+_AT_THE_START = "orig|initial|approv"
+_TODAY = "current|remaining|outstanding|residual"
 #: The status of a loan that cannot be sold.
 _CLOSED = (
     "^(?!no).*(default|arrear|paid|cancel|charged|written|closed|late|delinq)|nonperf"
@@ -177,7 +178,8 @@ def _entry(name: str, cells: Cells) -> dict[str, Any]:
     """Return the entry of ``[tape.columns]`` that seems to read a column."""
     header = cells.header
     entry: dict[str, Any] = {"column": header}
-    key, labels = plain(header), np.unique(cells.labels())
+    key = plain(header)
+    labels = np.unique(cells.labels())
     if name == "amortisation":
         unknown = dict.fromkeys(labels[amortisation_kinds(labels) == UNKNOWN][:_MOST], _OPEN)
         return entry | {"values": unknown} if unknown else entry

@@ -109,7 +109,8 @@ def totals(tape: Tape, faults: list[Fault]) -> Iterator[str]:
     since = np.bincount(sections, loans) * (np.bincount(sections) > 2)
     sums = [amounts.sum() - amounts, loans.sum() - loans, since[sections] * labelled]
     adds_up = np.isclose(amounts, sums, rtol=1e-3).any(axis=0) & (amounts > 0) & (len(loans) > 2)
-    count, nameless = sum(rows for _, rows, _ in faults), tape.ids == ""
+    count = sum(rows for _, rows, _ in faults)
+    nameless = tape.ids == ""
     hollow = count + nameless > 2
     found = adds_up & (labelled | hollow) | (bare | labelled & nameless) & (count > 0)
     doubtful = (bare | adds_up & (len(loans) > 4)) & ~found & tape.eligible
@@ -131,7 +132,8 @@ def totals(tape: Tape, faults: list[Fault]) -> Iterator[str]:
 
 def invalid(tape: Tape, faults: list[Fault]) -> Iterator[str]:
     """Leave out the rows at fault, which is an error unless `invalid_rows` expects them."""
-    before, lines = tape.eligible, []
+    before = tape.eligible
+    lines = []
     for cause, rows, cells in faults:
         if np.any(rows & before):
             tape.leave_out(rows, cause)
@@ -149,12 +151,14 @@ def invalid(tape: Tape, faults: list[Fault]) -> Iterator[str]:
 
 def repeats(tape: Tape) -> Iterator[str]:
     """Apply `repeated_ids`, or give an error if it is needed and not set."""
-    ids, later = tape.ids, tape.eligible
+    ids = tape.ids
+    later = tape.eligible
     later[later] = pandas.Index(ids[later], dtype=object).duplicated()
     if tape.terms.repeated_ids == "first":
         tape.leave_out(later, "the id repeats an earlier row's")
     elif tape.terms.repeated_ids == "keep":
-        taken, count = set(ids), dict.fromkeys(ids[later], 1)
+        taken = set(ids)
+        count = dict.fromkeys(ids[later], 1)
         for row in np.flatnonzero(later):
             name = ids[row]
             while ids[row] in taken:

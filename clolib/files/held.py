@@ -31,7 +31,8 @@ def held_ids(source: Any) -> list[str]:
 
 def holding(ids: list[str], tape: Tape) -> Holding:
     """Find the held loans in a tape. One has gone if it has no row, or a balance of 0."""
-    held, found = pandas.Index(tape.pool.id).isin(ids), set(tape.pool.id)
+    held = pandas.Index(tape.pool.id).isin(ids)
+    found = set(tape.pool.id)
     gone = [name for name in ids if name not in found]
     stuck = pandas.Index(tape.ids).isin(set(gone) - set(tape.ids[tape.notional == 0]))
     if stuck.any():

@@ -37,7 +37,8 @@ def idle_limits(tape: Tape, deal: Deal, problem: Problem | None = None) -> list[
 
 def _unmatched(tape: Tape, deal: Deal) -> list[str]:
     """Return notes on values under `where` or `groups` that no eligible loan has."""
-    wheres: list[Any] = [part.where for part in (*deal.limit, *deal.stress) if part.where]
+    parts: Any = deal.limit + deal.stress
+    wheres = [part.where for part in parts if part.where]
     wheres += [{limit.by: limit.groups} for limit in deal.limit if limit.groups]
     notes = []
     for column, values in chain(*map(dict.items, wheres)):
@@ -48,7 +49,7 @@ def _unmatched(tape: Tape, deal: Deal) -> list[str]:
                 hint = suggest(absent[0], groups[:999])
                 notes.append(f"No eligible loan has {listed(absent)} as its {column}. {hint}")
     for stress in deal.stress:
-        if not picked(tape.pool, stress.where or {}).any():
+        if not picked(tape.pool, stress.where).any():
             notes.append(
                 f"The stress {str(stress)!r} applies to no eligible loan, so it does nothing."
             )
@@ -62,10 +63,12 @@ def percentages(tape: Tape, deal: Deal) -> list[str]:
 
 def _always_hold(rows: Rows, floor: float) -> bool:
     """Return whether each row holds for the selection that is worst for it, by two bounds."""
-    own, total = rows.matrix, rows.total
+    own = rows.matrix
+    total = rows.total
     above_floor = own.minimum(0) @ rows.portion + np.where(total > 0, total * floor, total)
     # With the total folded in, the worst selection takes just the loans that count against a row.
-    against, totals = own.copy(), np.repeat(total, np.diff(own.indptr))
+    against = own.copy()
+    totals = np.repeat(total, np.diff(own.indptr))
     against.data = np.minimum(own.data + totals, 0) - np.minimum(totals, 0)
     any_size = against @ rows.portion + np.minimum(total, 0)
     return bool(np.all(np.maximum(above_floor, any_size) >= rows.least - TOLERANCE / 1000))

@@ -98,7 +98,8 @@ def _grid_table(rows: Rows, keys: set[str], top: int | None, layout: dict[str, A
         top = _header_row(head, keys)
     header = head.get(top, [])
     block = {top: header} | {number: row for number, row in head.items() if number > top}
-    numbers, blocks = list[int](), []
+    numbers = list[int]()
+    blocks = []
     while block:  # in Arrow's arrays, text takes a fraction of the memory
         numbers += block
         check_size(len(numbers) - 1, max(map(len, block.values())))
@@ -106,7 +107,8 @@ def _grid_table(rows: Rows, keys: set[str], top: int | None, layout: dict[str, A
         block = dict(islice(rows, 500))
     grid = pa.concat_arrays(blocks)
     del blocks
-    starts, widths = np.array(grid.offsets)[1:-1], np.diff(grid.offsets)[1:]
+    starts = np.array(grid.offsets)[1:-1]
+    widths = np.diff(grid.offsets)[1:]
     widest = widths.max(initial=len(header))
     check_size(len(widths), widest)
     headers = dict(enumerate(header if top else range(1, widest + 1)))

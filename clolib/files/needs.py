@@ -38,8 +38,10 @@ def modelled(deal: DealFile) -> list[str]:
 
 def read_columns(tape: Tape, deal: DealFile) -> Readings:
     """Read every column that the deal needs, and report what stops any of them at once."""
-    find, entries = tape.table.find, deal.tape.columns
-    required, tested = RULES[deal.capital].required, dict(deal.tape.ranges())
+    find = tape.table.find
+    entries = deal.tape.columns
+    required = RULES[deal.capital].required
+    tested = dict(deal.tape.ranges())
     names = [*STANDARD, *filter(find, modelled(deal)), *required, *entries]
     if deal.loss.sectors:
         names.append("sector")
@@ -97,7 +99,8 @@ def _needed(reading: Reading, readings: Readings, deal: DealFile) -> Flags | boo
 
     A limit that averages it over some loans needs it of those alone.
     """
-    name, key = reading.name, plain(reading.name)
+    name = reading.name
+    key = plain(reading.name)
     partial = [limit for limit in deal.limit if limit.where and plain(limit.average or "") == key]
     others = deal.replace(limit=[limit for limit in deal.limit if limit not in partial])
     optional = name in BLANKS or name == "obligor" and name not in deal.tape.columns
@@ -106,11 +109,13 @@ def _needed(reading: Reading, readings: Readings, deal: DealFile) -> Flags | boo
     # A cell that its look-up table lacks is no blank.
     needed = ~reading.cells.missing() if reading.spec.values else False
     for limit in partial:
-        met = True
+        met: Any = True
         for column, given in (limit.where or {}).items():
             if plain(column) in readings:
                 values = readings[plain(column)].values
-                is_range = isinstance(given, Range)
-                met &= given.holds(values) if is_range else among(values.astype(str), given)
+                if isinstance(given, Range):
+                    met &= given.holds(values)
+                else:
+                    met &= among(list(map(str, values)), given)
         needed |= met
     return needed

@@ -64,13 +64,15 @@ class Numerals:
             if cells.matches(_YEARS_AND_MONTHS).any():
                 cells = Cells(cells_of(cells.map(_in_months)).text, cells.typed)
             cells = cells.sub(r"kr\.", "kr")
-            around, cells = cells.sub(_NUMERAL, "0"), cells.sub(r"^\D*[^\d.,]|\D+$", "")
+            around = cells.sub(_NUMERAL, "0")
+            cells = cells.sub(r"^\D*[^\d.,]|\D+$", "")
         # A column has few distinct surroundings to its numerals, so each is parsed once.
         found = around.map(partial(_surroundings, [unit._replace(words="$"), *units]))
         sign, shift, per, own_unit = found.T[:4].astype(float)
-        self.currency, self.own_unit = found[:, 4].copy(), own_unit > 0
-        point, comma = (sign * _read(cells, *marks, shift) / per for marks in (".,", ",."))
-        comma = np.where(cells.typed, point, comma)
+        self.currency = found[:, 4].copy()
+        self.own_unit = own_unit > 0
+        point = sign * _read(cells, ".", ",", shift) / per
+        comma = np.where(cells.typed, point, sign * _read(cells, ",", ".", shift) / per)
         self.values = {".": point, ",": comma}
         self.two_ways = np.abs(point - comma) > 0
         self.votes = np.sum(np.isnan([comma, point]) > np.isnan([point, comma]), axis=1)
@@ -143,7 +145,8 @@ def years_until(cells: Cells, cut_off: date | None, date_format: str | None) -> 
         days = dates.tz_convert(None).to_numpy().astype("datetime64[D]") - np.datetime64(cut_off)
         return (days / np.timedelta64(1, "D") / 365.25)[codes]
 
-    forms, iso = [date_format] if date_format else _DATES, read("%Y-%m-%d")
+    forms = [date_format] if date_format else _DATES
+    iso = read("%Y-%m-%d")
     stored = cells.typed & np.isfinite(iso)
     readings = [np.where(stored | np.isnan(years), iso, years) for years in map(read, forms)]
     first = np.isfinite(readings).sum(axis=1).argmax()

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,8 +11,10 @@ from clolib.base.errors import InputError, wrong_type
 from clolib.base.signals import deferred
 from clolib.files.source import StrPath, refusing
 
-#: The files of a report, and the words at the end of each until another program saves it.
-REPORT, SEAL = ("report.html", "selection.xlsx"), b"<!-- As written by clolib. -->\n"
+#: The files of a report.
+REPORT = ("report.html", "selection.xlsx")
+#: The words at the end of each, until another program saves it.
+SEAL = b"<!-- As written by clolib. -->\n"
 
 
 def check_folder(folder: StrPath, names: Iterable[str] = (), inputs: Iterable[Path] = ()) -> None:
@@ -20,7 +22,8 @@ def check_folder(folder: StrPath, names: Iterable[str] = (), inputs: Iterable[Pa
     if not isinstance(folder, str | PathLike):
         raise wrong_type(folder, "A folder is a path")
     with refusing(f"Cannot write to {folder}"):
-        path, sources = Path(folder).resolve(), list(inputs)
+        path = Path(folder).resolve()
+        sources = list(inputs)
         nearest = next(filter(Path.exists, (path, *path.parents)))
         if not nearest.is_dir():
             raise InputError(f"Cannot write to {folder}: {nearest} is not a folder.")
@@ -66,10 +69,9 @@ def outdated_report(folder: StrPath, summary: bytes) -> list[str]:
 
 
 def _content(path: Path) -> bytes:
-    try:
+    with suppress(OSError):
         return path.read_bytes()
-    except OSError:
-        return b""
+    return b""
 
 
 def _is_among(path: Path, others: Iterable[Path]) -> bool:

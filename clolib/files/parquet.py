@@ -20,7 +20,8 @@ def parquet_frame(data: bytes) -> pandas.DataFrame:
         check_size(file.metadata.num_rows, file.metadata.num_columns)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         within("bytes unpacked", sum(group.total_byte_size for group in groups))
-        batches, size = [], 0
+        batches = []
+        size = 0
         for batch in file.iter_batches(4096, use_threads=False):  # a dictionary unpacks further
             batches.append(batch)
             size += batch.nbytes

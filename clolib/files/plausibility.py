@@ -9,7 +9,7 @@ import pandas
 from clolib.base.errors import InputError, listed
 from clolib.base.text import FLAGS, plain
 from clolib.files.deal_file import DealFile
-from clolib.files.figures import FIGURES, OTHER
+from clolib.files.figures import FIGURES
 from clolib.files.ledger import Tape
 from clolib.files.needs import Readings, modelled
 from clolib.files.numbers import CODES
@@ -27,7 +27,8 @@ def require_one_currency(tape: Tape, readings: Readings) -> None:
     Their header may name one currency, or their formula may hold an exchange rate. That is a
     column with one value for each currency, but not the same one for all.
     """
-    notional, find = readings["notional"], tape.table.find
+    notional = readings["notional"]
+    find = tape.table.find
     parts = notional.sources()
     columns = [part.currency for part in parts]
     if "currency" in readings:
@@ -53,11 +54,11 @@ def require_one_currency(tape: Tape, readings: Readings) -> None:
 def implausible(tape: Tape, readings: Readings) -> Iterator[str]:
     """Yield a note on each column whose median is unusual."""
     for reading in readings.values():
-        figure, values = FIGURES.get(reading.name, OTHER), reading.values[tape.eligible]
-        low, high = figure.usual
-        if figure is not OTHER and np.any(values > 0):
-            median = np.median(values[values > 0])
-            if not low <= median <= high:
+        if reading.name in FIGURES:
+            figure = FIGURES[reading.name]
+            low, high = figure.usual
+            median = pandas.Series(reading.values)[tape.eligible & (reading.values > 0)].median()
+            if median < low or median > high:
                 yield (
                     f"{reading.name} has a median of {median:,.3g}, where {low:g} to {high:,g} is "
                     f"usual. Its cells, such as {reading.cells.commonest(tape.eligible, 3)}, "
@@ -67,7 +68,8 @@ def implausible(tape: Tape, readings: Readings) -> Iterator[str]:
 
 def remarks(tape: Tape, readings: Readings, deal: DealFile) -> Iterator[str]:
     """Yield notes on what was taken for granted, on what nothing reads, and on the pool."""
-    table, pool = tape.table, tape.pool
+    table = tape.table
+    pool = tape.pool
     if table.values_alone:
         yield (
             "Only the values of this kind of workbook are read. A cell shown as 5% is 0.05, and a "

@@ -25,7 +25,7 @@ def selection_frame(
 
     `reasons` adds ``why`` and ``margin``, and has a row for each eligible loan.
     """
-    rows = np.flatnonzero(tape.eligible)
+    rows: Any = np.flatnonzero(tape.eligible)
     frame = pandas.DataFrame({"id": tape.ids, "selected": 0, "reason": tape.reasons})
     frame.loc[rows[selected], "selected"] = 1
     if reasons is not None:
@@ -42,7 +42,7 @@ def selection_frame(
 def selection_csv(frame: pandas.DataFrame) -> bytes:
     """Return the file. Text that a spreadsheet would run gains a leading apostrophe."""
     safe = frame.assign(id=frame["id"].map(guarded), reason=frame["reason"].map(guarded))
-    write = partial(safe.to_csv, index=False, float_format="%.12g")
+    write: Any = partial(safe.to_csv, index=False, float_format="%.12g")
     text = write(lineterminator="\n")
     # pandas quotes a cell with a carriage return only if the ending of a line has one too.
     return (write(lineterminator="\r\n") if "\r" in text else text).encode()
@@ -101,8 +101,10 @@ def _rows_indexed(index: pandas.Index, chosen: Flags, tape: Tape) -> Indices:
 
     The index may hold ids, or labels of the tape's own DataFrame, or just count the rows.
     """
-    own, places = tape.index, tape.table.rows - 1
-    labels, named = pandas.Index(cells_of(index).map()), pandas.Index(tape.ids)
+    own = tape.index
+    places = tape.table.rows - 1
+    labels = pandas.Index(cells_of(index).map())
+    named = pandas.Index(tape.ids)
     meanings = []
     if labels.is_unique and labels.isin(named).all():
         spare = ~tape.eligible & named.isin(tape.pool.id)  # of namesakes, the eligible one is meant

@@ -85,7 +85,8 @@ class Table:
 
     def cite(self, rows: Flags, *columns: Cells) -> str:
         """Return the first few of some rows, with their cells in `columns` or else in the first."""
-        found, shown = np.flatnonzero(rows), []
+        found = np.flatnonzero(rows)
+        shown = []
         for row in found[:5]:
             cells = [f"{c.header:.40} {c[row]!r:.60}" for c in columns or self.columns[:1]]
             shown.append(f"row {self.rows[row]} ({', '.join(dict.fromkeys(cells))})")

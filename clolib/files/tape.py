@@ -128,7 +128,8 @@ def _all_columns(tape: Tape, readings: Readings, deal: DealFile) -> dict[str, Va
     columns = {name: readings[plain(name)].values for name in names if plain(name) in readings}
     table = tape.table
     for cells in table.columns:
-        key, namesakes = plain(cells.header), set(table.find(cells.header))
+        key = plain(cells.header)
+        namesakes = set(table.find(cells.header))
         if not key or key in readings:
             continue
         if len(namesakes) > 1:
@@ -145,7 +146,8 @@ def _all_columns(tape: Tape, readings: Readings, deal: DealFile) -> dict[str, Va
 
 def _described(reading: Reading, eligible: Flags) -> dict[str, Any]:
     """Return where a column came from, its unit, and the range of its eligible values."""
-    spec, values = reading.spec, reading.values[eligible]
+    spec = reading.spec
+    values = reading.values[eligible]
     unit = reading.unit or next(iter(FIGURES.get(reading.name, FIGURES["notional"]).units), None)
     if np.any(reading.own_unit & eligible):
         unit = "as in each cell"

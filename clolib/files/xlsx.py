@@ -20,6 +20,8 @@ from clolib.files.cells import TYPED, UNSAVED, as_text
 from clolib.files.source import Rows, refusing
 
 DAMAGED = "The file is not a workbook that can be read"
+#: A tag's default namespace, or its prefix.
+_NAMESPACE = rb"""<(?:(?:\w+:)?([^<>]*?)\sxmlns=(?:"[^"]*"|'[^']*')|(/?)\w+:)"""
 #: The built-in formats that are dates in East Asian editions of Excel.
 _BUILT_IN = dict.fromkeys([*range(27, 37), *range(50, 59)], "yyyy") | BUILTIN_FORMATS
 
@@ -32,11 +34,13 @@ def xlsx_sheets(archive: ZipFile, book: str) -> dict[str, Rows]:
     def read(path: str) -> bytes:
         """Return a part whose tags have no namespace, since Strict Open XML has other ones."""
         xml = archive.read(names[_tidy(join(folder, path))])
-        return re.sub(rb"(<[^<>]*?)\sxmlns=(\"[^\"]*\"|'[^']*')|(</?)\w+:", rb"\1\3", xml)
+        return re.sub(_NAMESPACE, rb"<\1\2", xml)
 
     def shown(cell: Element, unsaved: str | None) -> str:
         """Return a cell's text, with the percent sign or the zeros that its format adds."""
-        kind, value, formula = cell.get("t", "n"), cell.findtext("v"), cell.findtext("f")
+        kind = cell.get("t", "n")
+        value = cell.findtext("v")
+        formula = cell.findtext("f")
         if kind == "inlineStr":
             return _text(cell)
         if formula is not None and (value in (None, unsaved) or not value and kind != "str"):
@@ -60,13 +64,16 @@ def xlsx_sheets(archive: ZipFile, book: str) -> dict[str, Rows]:
     def rows(path: str) -> Rows:
         """Yield the rows that a sheet stores. A file may omit the places of rows and cells."""
         with refusing(DAMAGED):
-            xml, row = read(path), 0
+            xml = read(path)
+            row = 0
             # A program that cannot compute saves 0 for every formula, and asks for a calculation.
             computed = "fullCalcOnLoad" not in flags or re.search(rb"</f>\s*<v>(?!0?<)", xml)
             for _, element in iterparse(io.BytesIO(xml)):
                 if element.tag != "row":
                     continue
-                row, column, cells = int(element.get("r", row + 1)), 0, list[str]()
+                row = int(element.get("r", row + 1))
+                column = 0
+                cells: list[str] = []
                 for cell in element:
                     letters = cell.get("r", "").rstrip("0123456789")
                     column = column_index_from_string(letters) if letters else column + 1
@@ -80,7 +87,9 @@ def xlsx_sheets(archive: ZipFile, book: str) -> dict[str, Rows]:
     root = fromstring(read(file))
     flags = {key for part in root for key, value in part.items() if value in ("1", "true")}
     epoch = MAC_EPOCH if "date1904" in flags else WINDOWS_EPOCH
-    strings, formats, paths = [], {}, {}
+    strings = []
+    formats = {}
+    paths = {}
     for link in fromstring(read(f"_rels/{file}.rels")):
         path = link.attrib["Target"]
         match split(link.attrib["Type"])[1]:

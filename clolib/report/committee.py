@@ -24,12 +24,14 @@ USUAL_STRESSES = (
     Stress(name="Every LGD is 10 points higher", lgd_plus=0.1),
 )
 #: The page lists at most so many limits, and so many of the largest borrowers and sectors.
-MOST_LIMITS, _LARGEST = 16, 5
+MOST_LIMITS = 16
+_LARGEST = 5
 
 
 def page(outcome: Outcome, seconds: float) -> bytes:
     """Return the page. A stress that has not begun within so many `seconds` is not run."""
-    problem, summary = outcome.problem, outcome.summary()
+    problem = outcome.problem
+    summary = outcome.summary()
     deadline = perf_counter() + seconds
     environment = Environment(
         loader=PackageLoader("clolib", "report"),
@@ -71,8 +73,10 @@ def page(outcome: Outcome, seconds: float) -> bytes:
 
 def _tranches(outcome: Outcome) -> list[dict[str, Any]]:
     """Return each tranche's name, points, loss, life and risk weight, the senior first."""
-    problem, structure = outcome.problem, outcome.problem.structure
-    of, shares = outcome.evaluation, problem.shares(outcome.selected)
+    problem = outcome.problem
+    structure = outcome.problem.structure
+    of = outcome.evaluation
+    shares = problem.shares(outcome.selected)
     weights = regulation.risk_weights(problem, outcome.selected)
     names = words.tranche_names(structure.tranches)
     rows = []
@@ -90,7 +94,8 @@ def _limits(outcome: Outcome) -> list[dict[str, Any]]:
 
     Those that fail come first, and then those that cost most.
     """
-    problem, savings = outcome.problem, outcome.explanation.savings or {}
+    problem = outcome.problem
+    savings = outcome.explanation.savings or {}
     rows = [dict(test) for test in outcome["tests"][: len(problem.limits)]]
     for term, row in zip(problem.limits, rows, strict=True):
         row["saving"] = savings.get(name_of(term.owners[0]), 0)
@@ -102,7 +107,8 @@ def _limits(outcome: Outcome) -> list[dict[str, Any]]:
 
 def _pools(outcome: Outcome) -> dict[str, dict[str, float]]:
     """Return the size and the averages of the selection, and of the loans that it came from."""
-    pool, held = outcome.problem.pool, outcome.problem.held
+    pool = outcome.problem.pool
+    held = outcome.problem.held
     sides = {"Selected": outcome.selected, "All eligible": np.ones(len(pool), dtype=bool)}
     if held is not None:
         sides = {"Held": held, "Added": outcome.selected & ~held} | sides
@@ -139,8 +145,9 @@ def _under(outcome: Outcome, stress: Stress, deadline: float) -> dict[str, Any]:
         return {"name": str(stress), "figures": None}
     problem = stressed(outcome.problem, stress)
     tests = limit_tests(problem, outcome.selected)
-    return {
+    figures = problem.evaluate(outcome.selected)
+    return regulation.weighted_assets(problem, outcome.selected, figures) | {
         "name": str(stress),
-        "figures": problem.evaluate(outcome.selected),
+        "figures": figures,
         "broken": [test["name"] for test in tests if not test["passed"]],
     }

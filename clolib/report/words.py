@@ -21,7 +21,8 @@ NAMES = {
 }
 #: A column of classes, such as countries, has at most so many values, and so many loans to each.
 #: Any other may name borrowers, as one of connected groups does.
-_CLASSES, _LOANS_A_CLASS = 50, 5
+_CLASSES = 50
+_LOANS_A_CLASS = 5
 _LETTER = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
 _RIGHT_TO_LEFT = re.compile(f"{_LETTER}(?: ?{_LETTER})*")
 _DIRECTIONS = re.compile("[\u200f\u202a-\u202e\u2066-\u2069]")
@@ -71,7 +72,8 @@ def isolated(html: str) -> str:
 
 def ranks(outcome: Outcome) -> dict[str, str]:
     """Return what to say in place of each name of a loan or a borrower, by its lower case."""
-    pool, tape = outcome.problem.pool, outcome.tape
+    pool = outcome.problem.pool
+    tape = outcome.tape
     taken = pandas.Series(pool.notional * outcome.selected)
     said = dict.fromkeys(tape.ids, "a loan")
     if "obligor" in tape.sources:

@@ -19,7 +19,8 @@ SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 
 def workbook(outcome: Outcome) -> bytes:
     """Return the workbook. A tape too long for one sheet goes on over several."""
-    table, decisions = outcome.tape.table, outcome.to_frame(reasons=True)
+    table = outcome.tape.table
+    decisions = outcome.to_frame(reasons=True)
     with_ids = [cells for cells in table.columns if np.all(cells.map() == outcome.tape.ids)]
     columns = [replace(c, typed=_are_numbers(c) & (c not in with_ids)) for c in table.columns]
     if [cells in with_ids for cells in table.find("id")] == [True]:
@@ -27,7 +28,8 @@ def workbook(outcome: Outcome) -> bytes:
     for name in decisions:
         header = f"{name} (clolib)" if table.find(str(name)) else str(name)
         columns.append(cells_of(decisions[name], header))
-    sheets, rows = {}, np.arange(len(decisions))
+    sheets = {}
+    rows = np.arange(len(decisions))
     for k, some in enumerate(np.split(rows, rows[SHEET_ROWS::SHEET_ROWS])):
         title = f"Selection {k + 1}" if k else "Selection"
         sheets[title] = {cells.take(some): USUAL for cells in columns}

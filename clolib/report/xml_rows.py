@@ -41,7 +41,7 @@ Sheet = dict[Cells, int]
 
 def workbook_file(sheets: dict[str, Sheet], comment: bytes) -> bytes:
     """Return the file of some sheets by their titles, each with a frozen header and a filter."""
-    book, empty, file = Workbook(), BytesIO(), BytesIO()
+    book = Workbook()
     for attributes in _STYLES:
         cell = WriteOnlyCell(book.active)
         for name, value in attributes.items():
@@ -52,10 +52,13 @@ def workbook_file(sheets: dict[str, Sheet], comment: bytes) -> bytes:
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for k, cells in enumerate(columns, 1):
-            letter, width = get_column_letter(k), cells.lengths().max(initial=len(cells.header))
+            letter = get_column_letter(k)
+            width = cells.lengths().max(initial=len(cells.header))
             sheet.column_dimensions[letter].width = min(width, 40) + 4
         sheet.auto_filter.ref = f"A1:{letter}{len(cells.text) + 1}"
+    empty = BytesIO()
     book.save(empty)
+    file = BytesIO()
     filled = {sheet.path[1:]: sheets[sheet.title] for sheet in book}
     with ZipFile(empty) as source, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as target:
         target.comment = comment

@@ -87,7 +87,10 @@ def test_sector_correlations_lie_beside_the_deal_file(tmp_path):
         ("tape.columns.pd = { unit = 'months' }", "one of fraction, percent, basis-points"),
         ("tape.columns.lgd = 45", "lgd should be a fraction from 0 to 1, not 45"),
         ("tape.columns.pd = { values = { A = 2 } }", "pd should be a fraction"),
-        ("tape.columns.pd = { values = { A = 0.1 }, unit = 'percent' }", "`values` takes only 'column'"),
+        (
+            "tape.columns.pd = { values = { A = 0.1 }, unit = 'percent' }",
+            "`values` takes",
+        ),
         ("tape.columns.amortisation = { unit = 'months' }", "amortisation is text"),
         ("tape.columns.pd = { formula = 'a', column = 'b' }", "`formula` takes only"),
         ("tape.separator = ';;'", "separator"),

@@ -43,7 +43,7 @@ def test_every_kind_of_workbook_gives_the_same_loans(kind, books, read):
     assert any("Only the values" in note for note in tape.notes) == (kind not in ("xlsx", "strict"))
 
 
-@pytest.mark.parametrize("form", ["usual", "strict", "no places", "prefixed"])
+@pytest.mark.parametrize("form", ["usual", "strict", "no places", "prefixed", "both"])
 def test_formats_are_seen_however_the_xml_is_written(form, books, read):
     rows = [*books.rows[:2], [12, *books.rows[2][1:]]]
     data = books.xlsx(rows, {"A3": "0000", "F2": "0.0%", "F3": "0%"})
@@ -51,9 +51,10 @@ def test_formats_are_seen_however_the_xml_is_written(form, books, read):
         data = books.strict(data)
     elif form == "no places":
         data = books.edited(data, r' r="[A-Z]*\d+"', "")
-    elif form == "prefixed":
+    elif form != "usual":
         data = books.edited(data, r"<(/?)(worksheet|sheetData|row|c|v|is|t)\b", r"<\1x:\2")
-        data = books.edited(data, "<x:worksheet xmlns=", "<x:worksheet xmlns:x=")
+        default = ' xmlns="urn:other"' if form == "both" else ""
+        data = books.edited(data, "<x:worksheet xmlns=", f"<x:worksheet{default} xmlns:x=")
     pool = read(data, {"tape": {"columns": {"rate": {"unit": "percent"}}}}).pool
     assert (pool.id.tolist(), pool.rate.tolist()) == (["007", "0012"], [0.05, 0.04])
 

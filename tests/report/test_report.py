@@ -80,10 +80,21 @@ def test_the_tranches_losses_add_up_to_the_pools(sale):
 def test_a_stress_is_the_same_loans_on_a_worse_tape_and_names_the_limits_broken(sale):
     outcome, page = sale
     worse = replace(BOOK, lgd=np.minimum(BOOK.lgd + 0.3 * (BOOK.columns["sector"] == "A"), 1))
-    loss, _, broken = row(page, "<b>Slump")
+    loss, *_, broken = row(page, "<b>Slump")
     assert value(loss) == pytest.approx(evaluate(worse, outcome, SALE).tranche_el, rel=3e-3)
-    assert (broken, row(page, "None")[2]) == ("Severity", "none")
+    assert (broken, row(page, "None")[-1]) == ("Severity", "none")
     assert "<b>Slump" not in page
+
+
+def test_the_page_has_the_tapes_date_and_the_relief_under_each_stress(tmp_path):
+    deal = {"capital": "sec-irba", "attachments": [0.02, 0.2], "sold": 2}
+    deal["tape"] = {"cut_off": "2025-12-31"}
+    page = page_of(evaluate(BOOK, deal=deal), tmp_path)
+    for name, pool in {"None": BOOK, "Every PD doubles": replace(BOOK, pd=2 * BOOK.pd)}.items():
+        direct = evaluate(pool, deal=deal)
+        relief = direct.rwa_before - direct.rwa_after
+        assert value(row(page, name)[2]) == pytest.approx(relief, abs=1)
+    assert "on balances at 31 December 2025" in page
 
 
 def test_a_stress_leaves_a_sized_senior_where_it_is(tmp_path):
@@ -157,7 +168,7 @@ def test_a_top_up_shows_what_was_held_and_each_limit_on_both_sides(tmp_path):
     assert row(page, "The average PD")[:3] == ["pass", f"{before:.2%}", f"{after:.2%}"]
     assert "Of the loans held, 1 left the tape" in page
     # The limit is eased to the loans held as they are today, and not as they would be if stressed.
-    assert 2 * after > before and "average PD" in row(page, "Every PD doubles")[2]
+    assert 2 * after > before and "average PD" in row(page, "Every PD doubles")[-1]
 
 
 def test_one_loan_that_frees_nothing_still_gets_a_page(tmp_path):
