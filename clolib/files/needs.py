@@ -1,6 +1,7 @@
 """Which columns a deal needs of a tape, and in which rows."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 

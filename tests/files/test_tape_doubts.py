@@ -150,6 +150,13 @@ def test_day_and_month_are_not_guessed(read):
     assert tape.pool.maturity.tolist() == [4, 4, 4]
 
 
+@pytest.mark.parametrize("entry", [{"unit": "date"}, {"date_format": "%d/%m/%Y"}])
+def test_a_word_is_no_date(entry, read):
+    text = column("maturity", "31/12/2029", "today", "now")
+    tape = read(text, cut_off="2025-12-31", invalid_rows="skip", columns={"maturity": entry})
+    assert tape.pool.maturity.tolist() == [4]
+
+
 def test_a_header_can_raise_a_doubt(read):
     with pytest.raises(InputError, match="unit is not stated"):
         read(GOOD.replace("pd", "PD (%)"), columns={"pd": "PD (%)"})
