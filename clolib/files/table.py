@@ -1,12 +1,13 @@
 """The table in a file or a DataFrame: its columns by header, and its rows by number."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from clolib.base.arrays import Flags, Indices
-from clolib.base.errors import InputError, listed, suggest
+from clolib.base.errors import InputError, listed
 from clolib.base.text import plain
 from clolib.files.cells import Cells, cells_of
 from clolib.files.deal_file import Column, toml_line
@@ -70,10 +71,12 @@ class Table:
         header = spec.column or name
         found = self.find(header)
         if not found:
-            hint = f"Its headers are: {listed(self.headers, 40)}."
-            if header not in STANDARD:
-                hint = suggest(header, self.headers)
-            raise InputError(f"The tape has no column {header!r}.\n{hint} {DRAFT}")
+            close = [] if header in STANDARD else get_close_matches(header, self.headers, 1, 0.8)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise InputError(
+                f"The tape has no column {header!r}.{hint}\n"
+                f"Its headers are: {listed(self.headers, 40)}. {DRAFT}"
+            )
         occurrence = spec.occurrence or 1
         if occurrence > len(found) or len(found) > 1 and not spec.occurrence:
             raise InputError(

@@ -16,7 +16,10 @@ def test_every_key_flag_and_limit_is_documented():
         key for kind in (DealFile, Loss, Limit, TapeTerms, Column) for key in kind.model_fields
     }
     for command in main.commands.values():
-        names |= {command.name, *(p.opts[0] for p in command.params if p.opts[0][0] == "-")}
+        names |= {
+            command.name,
+            *(o for p in command.params for o in p.opts[:1] if o.startswith("-")),
+        }
     pool = draw_pool(5)
     names |= {*select(pool, method="heuristic-el", finite=True).summary()}
     names |= {*evaluate(pool, simulations=10).summary()}
