@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas
 import pytest
+from bs4 import BeautifulSoup
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
@@ -63,13 +64,20 @@ def check_selection(words, out):
         assert (out / "report.html").is_file() and (out / "selection.xlsx").is_file()
 
 
-def check_chapter(name, out):
+def check_chapter(name, words, out):
     assert (out / f"{name}.ipynb").is_file()
-    page = (out / f"{name}.html").read_text(encoding="utf-8")
-    shown = re.sub(r"(?s)<(script|code)>.*?</\1>", "", page)
-    assert "<table" in shown and not NOTHING.search(shown)
+    page = BeautifulSoup((out / f"{name}.html").read_text(encoding="utf-8"), "html.parser").main
+    for hidden in page.select("script, style, code"):
+        hidden.decompose()
+    shown = page.get_text(" ")
+    assert page.table and not NOTHING.search(shown)
+    assert not re.search(r"\{eval\}|\bnan\b|np\.float|Warning", shown)
+    assert all(any(out.glob(f"*.{suffix}")) for suffix in ("csv", "tex", "png", "pdf"))
     if name == "pricing":
         assert pandas.read_csv(out / "structures.csv").notna().all(axis=None)
+    if "methods" in words:  # each has a result, one's own among them
+        found = pandas.read_csv(out / "results.csv").dropna(subset="value")
+        assert found.method.nunique() == len(after(words, "methods").split(","))
 
 
 def check_command(words, folder):
@@ -78,7 +86,7 @@ def check_command(words, folder):
         case ["clolib", "select" | "evaluate", *_] if "--out" in words:
             check_selection(words, folder / after(words, "--out"))
         case ["clolib", "run", name, *_]:
-            check_chapter(name, folder / (after(words, "--out") or f"runs/{name}"))
+            check_chapter(name, words, folder / (after(words, "--out") or f"runs/{name}"))
         case ["papermill", _, done, *_]:
             cells = json.loads((folder / done).read_text(encoding="utf-8"))["cells"]
             shown = str([cell.get("outputs") for cell in cells])
