@@ -61,7 +61,7 @@ def offer_notebook(app: Sphinx, page: str, _: str, context: dict[str, Any], doct
     notebook.cells = [cell for cell in map(_without_check, notebook.cells) if cell.source]
     notebook.cells[1].source += f"\n\n{_AS_BUILT}"  # the cell that says how to get clolib
     if any("parameters" in tags(cell) for cell in notebook.cells):
-        label_discussion(notebook)
+        _label_discussion(notebook)
     address = address_of(app)
     if address:
         source = _INSTALL.format(requirement(address))
@@ -113,7 +113,7 @@ def _numbered(text: str, numbers: dict[str, int]) -> str:
     )
 
 
-def label_discussion(notebook: NotebookNode) -> None:
+def _label_discussion(notebook: NotebookNode) -> None:
     """Say above each stretch of text that a changed parameter may make false whose run it is about.
 
     The exercises need no label, since their code takes none of the parameters.

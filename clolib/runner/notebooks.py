@@ -17,7 +17,7 @@ from clolib.runner.markdown import addresses, to_markdown
 EVAL = re.compile(r"\{eval\}`([^`]+)`")
 _SOLUTION = re.compile(r"(?ms)^```\{solution-(start|end)\}.*?^```$")
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
-_NEEDS = "*This notebook needs the package `clolib`, which is not on PyPI. To install it, {}*"
+_NEEDS = "*This notebook needs the package `clolib`. To install it, {}*"
 _FROM_SOURCE = (
     "get the book's source from whoever gave you the book. Then run `%pip install FOLDER` in a "
     "cell, where `FOLDER` is the source's folder, the one that holds `pyproject.toml`."

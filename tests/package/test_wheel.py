@@ -38,7 +38,7 @@ def installed(request, tmp_path_factory):
         run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, ROOT)
         (source,) = home.glob("*.whl")
     else:
-        source = f"clolib @ git+{ROOT.as_uri()}"  # as it was last committed
+        source = f"git+{ROOT.as_uri()}"  # as it was last committed
     run(
         "python",
         "-m",
