@@ -5,7 +5,6 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from clolib.base.clock import watched_by
 from clolib.base.errors import InputError, NoSelection, suggest
 from clolib.methods.certified import select_and_prove
 from clolib.methods.clustering import default_clusters as default_clusters
@@ -83,22 +82,21 @@ def solve(
     # left alone: another run may have put it there, and this one must not be the last to undo that.
     wider = [pool["filepath"] for pool in _thread_pools().info() if pool["num_threads"] > 1]
     try:
-        with _thread_pools().select(filepath=wider).limit(limits=1), watched_by(search.overtime):
+        with _thread_pools().select(filepath=wider).limit(limits=1):
             if chosen.start is not None and name not in (*HEURISTICS, *KEYS):
                 search.offer(chosen.start)
-            selection = run(problem, search)
-            if selection is not None:
-                search.offer(selection)
-        status, when = "finished", ""
+            search.run(run)
+        status = "finished"
     except OutOfTime:
-        status, when = "time-limit", f" within {chosen.time_limit:g} s"
+        status = "time-limit"
     except KeyboardInterrupt:
-        status, when = "interrupted", " before Ctrl-C"
+        status = "interrupted"
     finally:
         search.bar.close()
-    if search.kept is not None:
+    if search.kept:
         return search.result(name, status)
-    sentences = [f"{name} found no feasible selection{when}.", *search.causes]
+    when = {"time-limit": f" within {chosen.time_limit:g} s", "interrupted": " before Ctrl-C"}
+    sentences = [f"{name} found no feasible selection{when.get(status, '')}.", *search.causes]
     if search.causes and name != "certified":
         sentences.append("The certified method can tell whether any selection would do.")
     error = NoSelection(" ".join(sentences))
@@ -109,15 +107,13 @@ def solve(
 def _named(method: str | Method, problem: Problem) -> tuple[str, Method]:
     """Return a method's name, and the method on a stand-in for the problem if it needs one."""
     known = METHODS | RIVALS
-    if callable(method):
-        name, run = getattr(method, "__name__", "custom"), method
-    elif method in known:
-        name, run = method, known[method]
-    else:
-        raise InputError(f"There is no method {method!r}. {suggest(method, known)}")
+    if not callable(method) and str(method) not in known:
+        raise InputError(f"There is no method {method!r}. {suggest(str(method), known)}")
+    name = getattr(method, "__name__", "custom") if callable(method) else method
+    run = method if callable(method) else known[method]
     linearised = run in (program3, program4, scenario_lp)
     if run in (program1, program2, program3, program4):
         run = partial(on_rows_alone, run)
-    if linearised and problem.loss.large_pool is not None:
+    if linearised and problem.loss.large_pool:
         run = partial(on_large_pool, run)
     return name, run

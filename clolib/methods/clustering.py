@@ -11,6 +11,7 @@ from sklearn.cluster import KMeans, MiniBatchKMeans
 from clolib.base.arrays import Flags, Floats, Indices
 from clolib.capital import correlation
 from clolib.life import SEASONING
+from clolib.methods.search import seconds_left
 from clolib.pool import STANDARD, Pool
 from clolib.problem import Problem
 from clolib.rows import Rows
@@ -81,7 +82,7 @@ def cluster(
     problem: Problem,
     count: int | None = None,
     seed: int = 0,
-    time_left: Callable[[], float] = lambda: np.inf,
+    time_left: Callable[[], float] = seconds_left,
 ) -> Clusters:
     """Group the loans into about `count` clusters by k-means on standardised characteristics.
 

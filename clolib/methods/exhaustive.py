@@ -7,6 +7,7 @@ import numpy as np
 from clolib.base.arrays import Flags, Floats, subsets
 from clolib.base.errors import Infeasible, InputError
 from clolib.methods.engine.pricing import Decided
+from clolib.methods.search import seconds_left
 from clolib.problem import Problem
 from clolib.rows import TOLERANCE, Rows
 
@@ -16,10 +17,7 @@ MOST_CHOICES = 16
 class Completions:
     """Every way to make the choices that are still open and meet the rows, apart from the checks.
 
-    Attributes
-    ----------
-    choices
-        For each way, whether each open choice is taken. Loans that are tied are one choice.
+    Loans that are tied are one choice.
     """
 
     def __init__(self, rows: Rows, decided: Decided) -> None:
@@ -32,19 +30,23 @@ class Completions:
         at_risk = slack + np.minimum(effect, 0).sum(axis=1) < 0
         choices = subsets(len(self._members))
         holds = (slack[at_risk] + choices @ effect[at_risk].T >= -TOLERANCE).all(axis=1)
-        self.choices = choices[holds & (choices.any(axis=1) | decided.taken.any())]
+        self._choices = choices[holds & (choices.any(axis=1) | decided.taken.any())]
+
+    def __len__(self) -> int:
+        return len(self._choices)
 
     def selection(self, way: int) -> Flags:
         """Return one of the ways as a selection."""
-        return self._taken | self.choices[way] @ self._members
+        return self._taken | self._choices[way] @ self._members
 
-    def sums(self, values: Floats | float) -> Floats:
-        """Return, for each way, the sum of `values` times portion over its loans."""
-        each = values * self._portion
-        return each @ self._taken + self.choices @ (self._members @ each)
+    def means(self, values: Floats) -> Floats:
+        """Return, for each way, the average of `values` over its loans."""
+        each = np.array([values * self._portion, self._portion]).T
+        sums, totals = (self._taken @ each + self._choices @ (self._members @ each)).T
+        return sums / totals
 
 
-def best_of_all(problem: Problem, time_left: Callable[[], float] = lambda: np.inf) -> Flags:
+def best_of_all(problem: Problem, time_left: Callable[[], float] = seconds_left) -> Flags:
     """Return the true best selection, by scoring every feasible one exactly.
 
     There may be at most 16 choices. A loan that must be in is none, and tied loans are one.
@@ -61,7 +63,7 @@ def best_of_all(problem: Problem, time_left: Callable[[], float] = lambda: np.in
     if count > MOST_CHOICES:
         raise InputError(f"Enumeration takes at most {MOST_CHOICES} loans to choose, not {count}.")
     ways = Completions(rows, decided)
-    tried = (ways.selection(way) for way in range(len(ways.choices)) if time_left())
+    tried = (ways.selection(way) for way in range(len(ways)) if time_left())
     scored = [(problem.evaluate(w).score, w) for w in tried if rows.admit(w)]
     score, best = min(scored, key=lambda pair: pair[0], default=(np.inf, decided.taken))
     if score == np.inf:

@@ -52,7 +52,7 @@ def fill(problem: Problem, priority: Floats) -> Flags:
 def offer_sorted(problem: Problem, search: Search, priority: Floats) -> Flags | None:
     """Offer the loans in order of `priority`. If that needed a repair, return what it gave."""
     sorted_in = fill(problem, priority)
-    selected = repair(problem.limits, sorted_in, priority, search.time_left)
+    selected = repair(problem.limits, sorted_in, priority)
     if selected is sorted_in:
         search.offer(selected)
         return None

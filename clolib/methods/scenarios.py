@@ -30,7 +30,7 @@ def scenario_lp(problem: Problem, search: Search) -> None:
     require_linear_loss(problem, "scenario-lp")
     key = tail_loss(problem)
     first = fill(problem, key) if search.settings.start is None else search.settings.start
-    selected = repair(problem.demands, first, key, search.time_left)
+    selected = repair(problem.demands, first, key)
     search.offer(selected)
     chances, losses = problem.loss.nodes(search.settings.nodes)
     rows = Rows.stack(problem.demands)
@@ -39,7 +39,7 @@ def scenario_lp(problem: Problem, search: Search) -> None:
     for _ in range(_ROUNDS):
         before = search.score
         near = Rows.stack([rows, *rows.inside(selected * 1.0)])  # for limits that are not rows
-        found = _round(problem, near, shares, chances, losses, search)
+        found = _round(problem, near, shares, chances, losses)
         if found is None:
             break
         selected = found
@@ -54,13 +54,13 @@ def scenario_lp(problem: Problem, search: Search) -> None:
 
 
 def _round(
-    problem: Problem, rows: Rows, shares: Floats, chances: Floats, losses: Floats, search: Search
+    problem: Problem, rows: Rows, shares: Floats, chances: Floats, losses: Floats
 ) -> Flags | None:
     """Return the LP's selection, when the rest of the score is at its tangent at `shares`."""
     point = point_at(problem, shares / rows.portion)
-    attachment = problem.attachment
     below, _, weight = point.slices["tranche_el"]
-    if problem.objective.target_el is not None:  # the score is the attachment itself
+    attachment = problem.attachment
+    if not problem.objective.estimable:  # the score is an attachment, and no function of the loss
         attachment = point.score
         below = problem.loss.tangent(shares, attachment)
         weight = 1 / below.chance if below.chance else 0.0
@@ -76,18 +76,10 @@ def _round(
     count = len(shares)
     sizes = count * rows.portion  # so a typical loan weighs 1
     cost = np.r_[rest * sizes, 0, price * chances] / (np.abs(point.slope).max() or 1.0)
-    upper = np.r_[np.ones(count), np.full(len(chances) + 1, np.inf)]
-    program = Program(cost, np.zeros(len(cost)), upper, search.time_left)
-    program.add_row(np.r_[sizes, -1], 0, sense="=")
+    program = Program(sizes, cost)
     for k, loss in enumerate(losses):
-        values = np.r_[-loss * sizes, attachment, 1]
-        program.add_row(values, 0, np.r_[: count + 1, count + 1 + k])
-    for row in range(len(rows)):
-        loans, entries = rows.row(row)
-        values = np.r_[entries * sizes[loans], rows.total[row]]
-        program.add_row(values, count * rows.least[row], np.r_[loans, count])
-    x = program.solve().x
-    if x is None:
-        return None
-    margins = program.reduced_costs()[:count] / sizes
-    return whole_loans(rows, x[:count].clip(0, 1), margins, point.slope, search)
+        program.add_row(np.r_[-loss * sizes, attachment, 1], 0, np.r_[: count + 1, count + 1 + k])
+    for row, least in enumerate(rows.least):
+        program.add_limit(rows, row, count * least)
+    weights = program.solve()
+    return None if weights is None else whole_loans(rows, weights, program.margins(), point.slope)

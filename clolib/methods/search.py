@@ -1,6 +1,7 @@
 """What every method shares: its settings, its clock, its best selection so far, its result."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -9,18 +10,25 @@ import numpy as np
 from tqdm import tqdm
 
 from clolib.base.arrays import Flags, Floats, Numbers
+from clolib.base.clock import watched_by
 from clolib.base.errors import InputError
-from clolib.objectives import NO_SENIOR
 from clolib.problem import Evaluation, Problem
 from clolib.settings import Settings
 
 #: A method offers selections to the search, or returns one.
 Method = Callable[[Problem, "Search"], Any]
 _GRACE = 0.5  # seconds past the limit in which an evaluation that has begun may finish
+_RUNNING: ContextVar[Any] = ContextVar("search", default=None)
 
 
 class OutOfTime(Exception):
     """The time limit has passed. Methods let this through, and the best selection is kept."""
+
+
+def seconds_left() -> float:
+    """Return the `time_left` of the search that is running in this thread, if there is one."""
+    search = _RUNNING.get()
+    return search.time_left() if search else np.inf
 
 
 class Step(NamedTuple):
@@ -81,9 +89,9 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """Return the result as plain values, ready for JSON."""
-        keys = ("method", "status", "seconds", "evaluations", "before_projection", "lower_bound")
-        own = {key: getattr(self, key) for key in keys}
-        return self.evaluation.summary() | own | {"gap": self.gap, "notes": list(self.notes)}
+        keys = ("method", "status", "seconds", "evaluations", "before_projection")
+        own = {key: getattr(self, key) for key in (*keys, "lower_bound", "gap")}
+        return self.evaluation.summary() | own | {"notes": list(self.notes)}
 
 
 class _Offer(NamedTuple):
@@ -110,20 +118,26 @@ class Search:
         What the method has to say to the reader of the result.
     """
 
+    #: The best score so far; infinite before the first feasible selection.
+    score = np.inf
+    #: The best lower bound so far.
+    bound = -np.inf
+    evaluations = 0
+    unproved = ""
+    best: _Offer | None = None
+    fallback: _Offer | None = None
+    margins: Floats | None = None
+    _parent: "Search | None" = None
+
     def __init__(self, problem: Problem, settings: Settings, progress: bool = False) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem = problem
+        self.settings = settings
         self.rng = np.random.default_rng(settings.seed)
-        self.evaluations = 0
-        self.best: _Offer | None = None
-        self.fallback: _Offer | None = None
-        self.margins: Floats | None = None
-        self.unproved: str | None = None
         self.causes: set[str] = set()
         self.notes: list[str] = []
         self.trace: list[Step] = []
         self.bound_trace: list[Step] = []
         self._started = perf_counter()
-        self._parent: Search | None = None
         self.bar = tqdm(
             total=settings.time_limit,
             bar_format="{bar:20} {n:.0f} of at most {total:.0f} s{postfix}",
@@ -145,26 +159,27 @@ class Search:
         return self.best or self.fallback
 
     @property
-    def score(self) -> float:
-        """The best score so far; infinite before the first feasible selection."""
-        return self.trace[-1].score if self.trace else np.inf
-
-    @property
-    def bound(self) -> float:
-        """The best bound so far; minus infinity before the first."""
-        return self.bound_trace[-1].score if self.bound_trace else -np.inf
-
-    @property
     def gap(self) -> float | None:
         """How far the best score lies above the bound, in proportion. None until there are both."""
-        if not self.trace or not self.bound_trace:
-            return None
-        return (self.score - self.bound) / self.problem.objective.scale(self.score)
+        if self.best and self.bound_trace:
+            return (self.score - self.bound) / self.problem.objective.scale(self.score)
+        return None
 
     @property
     def proved(self) -> bool:
         """Whether the gap that the settings ask for is proved."""
         return self.gap is not None and self.gap <= max(self.settings.gap, 1e-6)
+
+    def run(self, method: Method) -> None:
+        """Run a method on this search's clock, and offer any selection that it returns."""
+        token = _RUNNING.set(self)
+        try:
+            with watched_by(self._overtime):
+                selection = method(self.problem, self)
+                if selection is not None:
+                    self.offer(selection)
+        finally:
+            _RUNNING.reset(token)
 
     def aside(self, problem: Problem, **changes: Any) -> "Search":
         """Return a search of a related problem on this run's clock, with changed settings.
@@ -172,22 +187,23 @@ class Search:
         It may use the time of this run for as long as it has no selection.
         """
         aside = Search(problem, self.settings.replace(**changes))
-        aside._started, aside._parent = self._started, self
+        aside._started = self._started
+        aside._parent = self
         return aside
 
     def time_left(self) -> float:
         """Return the seconds left, or end the method if there are none. Call it often."""
-        if self._parent is not None:
+        if self._parent:
             spare = self._parent.time_left()
             if self.kept is None:
                 return spare
-        seconds = self.seconds
-        if seconds >= self.settings.time_limit:
+        left = self.settings.time_limit - self.seconds
+        if left <= 0:
             raise OutOfTime
-        self.bar.update(seconds - self.bar.n)
-        return self.settings.time_limit - seconds
+        self.bar.update(self.seconds - self.bar.n)
+        return left
 
-    def overtime(self) -> None:
+    def _overtime(self) -> None:
         """End an evaluation that runs well past the limit, if another selection has its figures."""
         if self.kept and self.seconds > self.settings.time_limit + _GRACE:
             raise OutOfTime
@@ -196,7 +212,7 @@ class Search:
         """Return the exact figures of a selection, and count the evaluation."""
         self.evaluations += 1
         for known in (self.best, self.fallback):
-            if known is not None and np.array_equal(selection, known.selected):
+            if known and np.array_equal(selection, known.selected):
                 return known.evaluation
         return self.problem.evaluate(selection)
 
@@ -215,42 +231,41 @@ class Search:
         if not np.all((selection == 0) | (selection == 1)):
             raise InputError("A method must offer whole loans: a 0 or a 1 for each.")
         evaluation = self.evaluate(selection)
-        if evaluation.score == np.inf and self.problem.objective.needs_release:
-            self.causes.add("What it tried releases no capital.")
-        if NO_SENIOR in evaluation.violations:
-            self.causes.add("What it tried has no senior, however thin, that meets `target_el`.")
         if evaluation.feasible and evaluation.score < self.score:
             self.best = _Offer(selection == 1, evaluation, before_projection, note)
-            self.trace.append(Step(self.seconds, self.evaluations, evaluation.score))
+            self.score = evaluation.score
+            self.trace.append(Step(self.seconds, self.evaluations, self.score))
             self.bar.set_postfix_str(f"best {self.score:.6g}", refresh=False)
+        elif not self.best:
+            for lacking in set(evaluation.violations) - set(self.problem.rows.violations(selection)):
+                self.causes.add(f"What it tried fails this condition: {lacking}.")
         return evaluation
 
     def prove(self, bound: float) -> None:
         """Record that no feasible selection scores below `bound`."""
-        if np.isfinite(bound) and bound > self.bound:
-            self.bound_trace.append(Step(self.seconds, self.evaluations, float(bound)))
+        if self.bound < bound < np.inf:
+            self.bound = float(bound)
+            self.bound_trace.append(Step(self.seconds, self.evaluations, self.bound))
 
     def withdraw_bound(self, reason: str) -> None:
         """Forget any bound so far, and keep the reason for the result's notes."""
+        self.bound = -np.inf
         self.bound_trace = []
         self.unproved = reason
 
     def result(self, method: str, status: str) -> Result:
         """Return the best selection as a result, or else the fallback. There must be one."""
-        if self.best is None and self.fallback is not None:
-            note = f"{method} found no selection of its own. This one only meets the deal."
-            self.offer(self.fallback.selected, note=note)
-        assert self.best is not None
-        selected, evaluation, estimate, remark = self.best
+        assert self.kept
+        selected, evaluation, estimate, remark = self.kept
+        if not self.best:
+            self.offer(selected)
+            remark = f"{method} found no selection of its own. This one only meets the deal."
         if remark:
             self.notes.append(remark)
         if self.bound > self.score:
             self.withdraw_bound("the selection scores below it, so one of the bounds is wrong.")
         if self.unproved and not self.bound_trace:
             self.notes.append(f"There is no lower bound: {self.unproved}")
-        # A method that steers by the loss at a trial attachment has no estimate of the attachment.
-        if self.problem.objective.target_el or estimate == np.inf:
-            estimate = None
         return Result(
             method,
             selected,
@@ -258,7 +273,7 @@ class Search:
             "optimal" if self.proved and status != "interrupted" else status,
             self.seconds,
             self.evaluations,
-            estimate,
+            estimate if self.problem.objective.estimable and estimate != np.inf else None,
             tuple(self.trace),
             self.bound if self.bound_trace else None,
             self.gap,

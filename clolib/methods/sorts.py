@@ -7,9 +7,10 @@ import numpy as np
 from clolib.base.arrays import Flags, Floats
 from clolib.base.errors import InputError
 from clolib.methods.engine.relaxation import Relaxation
-from clolib.methods.engine.rounding import Rounding
+from clolib.methods.engine.rounding import round_loans
 from clolib.methods.heuristics import offer_sorted
 from clolib.methods.search import Search
+from clolib.methods.stand_ins import in_the_limit
 from clolib.problem import Problem
 from clolib.rows import Rows
 
@@ -35,7 +36,7 @@ def tail_loss(problem: Problem) -> Floats:
     >>> bool((tail_loss(problem) > problem.expected_loss).all())
     True
     """
-    model = problem.loss.large_pool or problem.loss
+    model = in_the_limit(problem).loss
     portion = problem.pool.portion
     if not model.sloped:
         raise InputError(
@@ -63,7 +64,7 @@ def _quantiles(problem: Problem) -> Callable[[float], float]:
         loans, counts = np.unique(picks, return_counts=True)
         problem = problem.without_limits(problem.pool.take(loans))
         shares = counts / _SAMPLE
-    chances, losses = (problem.loss.large_pool or problem.loss).nodes(200)
+    chances, losses = in_the_limit(problem).loss.nodes(200)
     lost = losses @ shares
     order = np.argsort(-lost)
     beyond = np.cumsum(chances[order]) - chances[order] / 2
@@ -95,23 +96,23 @@ def sort(name: str, problem: Problem, search: Search) -> None:
     if repaired is not None:
         rows = Rows.stack([problem.rows, *problem.rows.inside(repaired * 1.0)])
         cost = key - key @ problem.shares(repaired)
-        relaxed = Relaxation(rows, search.time_left).minimise(cost)
-        priced = whole_loans(rows, relaxed.weights, relaxed.margins, cost, search)
+        relaxed = Relaxation(rows).minimise(cost)
+        priced = whole_loans(rows, relaxed.weights, relaxed.margins, cost)
         if priced is not None:
             search.offer(priced, note=_PRICED)
 
 
-def whole_loans(
-    rows: Rows, weights: Floats, margins: Floats, cost: Floats, search: Search
-) -> Flags | None:
+def whole_loans(rows: Rows, weights: Floats, margins: Floats, cost: Floats) -> Flags | None:
     """Round an LP's solution, and decide more loans again while its `cost` is far from the LP's."""
-    best, least = None, np.inf
-    near = _NEAR * float(np.abs(cost) @ rows.portion)
-    for count in (24, 100, 400, 1600):
-        found = Rounding(rows, weights, margins, count).solve(cost, search.time_left, near / 10).x
+    best = None
+    least = np.inf
+    near = _NEAR * np.abs(cost) @ rows.portion
+    for count, most in ((24, 0), (100, 0), (400, 1600)):
+        found = round_loans(rows, weights, margins, count, cost, near / 10, most=most)
         above = np.inf if found is None else cost @ ((found - weights) * rows.portion)
         if above < least:
-            best, least = found, above
-        if least <= near or count >= len(weights) or (best is not None and count > 100):
+            best = found
+            least = above
+        if least <= near or count >= len(weights):
             break
     return best

@@ -3,7 +3,6 @@
 from typing import Any
 
 from clolib.base.bounds import NoBound
-from clolib.base.clock import watched_by
 from clolib.base.errors import InputError
 from clolib.methods.search import Method, Search
 from clolib.methods.start import best_heuristic
@@ -32,27 +31,33 @@ def on_large_pool(
     convex in the pool's. So by Jensen's inequality it is no lower in the finite pool than in the
     limit, and any bound that the method proves holds for the finite pool too.
     """
-    large = problem.varied(loss=problem.loss.large_pool)
+    large = in_the_limit(problem)
     aside = search.aside(large, time_limit=part * search.settings.time_limit, **settings)
     try:
-        with watched_by(aside.overtime):
-            method(large, aside)
+        aside.run(method)
     finally:
         search.evaluations += aside.evaluations
-        search.margins, search.causes = aside.margins, aside.causes
+        search.margins = aside.margins
+        search.causes = aside.causes
         if problem.detachment == 1 or not uses_loss(problem):
             search.prove(aside.bound)
             search.unproved = aside.unproved
-        if aside.best is not None:
-            search.offer(aside.best.selected, aside.best.before_projection, aside.best.note)
-        elif aside.fallback is not None:
+        if aside.best:
+            selected, _, estimate, note = aside.best
+            search.offer(selected, estimate, note)
+        elif aside.fallback:
             search.fall_back_on(aside.fallback.selected)
+
+
+def in_the_limit(problem: Problem) -> Problem:
+    """Return the problem on its pool's large-pool limit, which it may be on already."""
+    return problem.varied(loss=problem.loss.large_pool or problem.loss)
 
 
 def uses_loss(problem: Problem) -> bool:
     """Return whether the score may depend on the tranche's loss. At a fixed coupon it does not."""
     try:
-        return not {"tranche_el", "tranche_es"}.isdisjoint(problem.objective.stated_directions())
+        return not {"tranche_el", "tranche_es"}.isdisjoint(problem.directions)
     except NoBound:
         return True
 

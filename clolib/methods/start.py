@@ -21,13 +21,13 @@ def first_selection(problem: Problem, search: Search) -> Flags:
     if start is None:
         sorts = (fill(problem, rule(problem)) for rule in PRIORITIES.values())
         start = next(filter(rows.admit, sorts), np.zeros(len(problem.pool), dtype=bool))
-    return repair(problem.demands, start, problem.expected_loss, search.time_left)
+    return repair(problem.demands, start, problem.expected_loss)
 
 
 def secure_fallback(problem: Problem, search: Search) -> None:
     """Let the run fall back on as much of the pool as the limits allow, which takes no skill."""
     everything = np.ones(len(problem.pool), dtype=bool)
-    search.fall_back_on(repair(problem.demands, everything, problem.pool.portion, search.time_left))
+    search.fall_back_on(repair(problem.demands, everything, problem.pool.portion))
 
 
 def best_heuristic(problem: Problem, search: Search) -> Flags:
@@ -41,7 +41,7 @@ def best_heuristic(problem: Problem, search: Search) -> Flags:
         return start
     priorities = [rule(problem) for rule in PRIORITIES.values()]
     best = min(priorities, key=lambda priority: search.evaluate(fill(problem, priority)).score)
-    start = repair(problem.demands, fill(problem, best), best, search.time_left)
+    start = repair(problem.demands, fill(problem, best), best)
     search.fall_back_on(start)
     return start
 
@@ -49,5 +49,5 @@ def best_heuristic(problem: Problem, search: Search) -> Flags:
 def offer_repaired(search: Search, selected: Flags, estimate: float | None = None) -> None:
     """Offer the nearest feasible selection to one that breaks a limit."""
     problem = search.problem
-    repaired = repair(problem.demands, selected, problem.expected_loss, search.time_left)
+    repaired = repair(problem.demands, selected, problem.expected_loss)
     search.offer(repaired, estimate, REPAIRED)

@@ -13,6 +13,7 @@ from typing import Any
 
 from clolib.base.errors import Infeasible, NoSelection
 from clolib.methods.search import Result, Search
+from clolib.methods.stand_ins import in_the_limit
 from clolib.objectives import CapitalCost
 from clolib.problem import Problem
 
@@ -72,7 +73,7 @@ class _Sizes:
         """Run the method on a range of sizes, in `part` of the time left, and offer its result."""
         search, problem = self.search, self.problem.per_relief(cost, low, high)
         if cost is self.inverse:  # the loss plays no part, so the quickest model will do
-            problem = problem.varied(loss=problem.loss.large_pool or problem.loss)
+            problem = in_the_limit(problem)
         settings = dict(search.settings, gap=gap, time_limit=part * search.time_left() + 0.2)
         if search.best:
             settings["start"] = search.best.selected

@@ -26,7 +26,8 @@ from clolib.problem import Problem
 #: A branch with at most so many open choices is enumerated: 1,024 scores cost about one LP.
 _FEW = 10
 #: For a finite pool, its limit is solved first, in this part of the time and to this gap.
-_LARGE_POOL_TIME, _LARGE_POOL_GAP = 0.5, 0.02
+_LARGE_POOL_TIME = 0.5
+_LARGE_POOL_GAP = 0.02
 STALLED = "The search stopped short of the gap that was asked for: it could make no more progress."
 
 
@@ -55,7 +56,7 @@ def _select_and_prove(problem: Problem, search: Search, few: int | None) -> None
     choices = Decided.forced(problem.rows).choices(problem.rows)
     if few is None:
         few = MOST_CHOICES if choices <= MOST_CHOICES else _FEW
-    if problem.loss.large_pool is not None and choices > few:
+    if problem.loss.large_pool and choices > few:
         method = partial(_select_and_prove, few=few)
         gap = max(search.settings.gap, _LARGE_POOL_GAP)
         with suppress(OutOfTime):
@@ -75,7 +76,7 @@ def _select_and_prove(problem: Problem, search: Search, few: int | None) -> None
         proof.run(weights)
         return
     if choices <= few:
-        search.offer(best_of_all(problem, search.time_left))
+        search.offer(best_of_all(problem))
         return
     # F may have many dips, so descend from each heuristic's end of the pool as well.
     descent.improve(tangents.at(weights))

@@ -3,27 +3,28 @@
 The constants here steer the search alone. No bound depends on them.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from clolib.base.arrays import Flags, Floats, Indices
+from clolib.base.arrays import Floats
+from clolib.limits.size import size_rows
 from clolib.methods.certified.tangents import Tangents
-from clolib.methods.engine.covers import with_all_covers
+from clolib.methods.engine.covers import with_covers
 from clolib.methods.engine.relaxation import Relaxation, Vertex
-from clolib.methods.engine.rounding import Rounding
+from clolib.methods.engine.rounding import round_loans
 from clolib.methods.slopes import Point
 from clolib.rows import TOLERANCE, Rows
 
 #: The gap is shared out. The descent stops once its slope promises less than the first fraction
 #: of it, or a step gains less than the second.
-_PROMISE, _GAIN = 0.1, 0.01
+_PROMISE = 0.3
+_GAIN = 0.1
 #: Rounding is content to lose the first fraction of the gap, and polishing the second. CBC works
 #: to within the third.
-_ROUNDED, _POLISHED, _MILP = 0.3, 0.5, 0.02
+_ROUNDED = 0.3
+_POLISHED = 0.5
+_MILP = 0.02
 #: A point and a vertex lie apart if they differ in this much of the pool.
 _APART = 0.01
 #: It seeks no finer gap than this, since its slopes come from differences.
@@ -34,14 +35,15 @@ _TRIALS = 6
 #: The steps that a line search tries, and the same as the weights of the line's two ends.
 _REACHES = np.geomspace(1e-3, 1, 48)
 _ALONG = np.stack([1 - _REACHES, _REACHES])
-#: Rounding makes a quick try and then a longer one: how many loans CBC decides, and in how many
-#: branches. Two dozen loans have enough subsets to land very close to the floor.
-_QUICK = (24, 20)
-_LONG = (40, 100)
-#: Each binding row frees two more loans, up to the first number. If those cannot meet the rows,
-#: the count is tripled until it passes the second.
+#: Rounding makes a quick try and then a longer one. Each has a number of loans that CBC decides,
+#: a number of branches, and how many times more loans are decided if those cannot meet the rows.
+#: Two dozen loans have enough subsets to land very close to the floor.
+_QUICK = (24, 20, 4)
+_LONG = (40, 100, 16)
+#: A mix of tied loans leaves so many to CBC, in so many branches.
+_MIX = (8, 20)
+#: Each loan that is taken in part frees two more, up to this number.
 _MOST_EXTRA = 300
-_MOST_FREE = 2000
 #: Polishing visits at most so many rows. It blurs the margins by a lognormal factor with this
 #: spread, so that each try frees other loans, and divides those of the row's own loans by this.
 _POLISHED_ROWS = 20
@@ -56,41 +58,28 @@ class Lead(NamedTuple):
     point: Point
     vertex: Vertex
 
-    @property
-    def binding(self) -> Indices:
-        """The rows on particular loans that the vertex only just meets."""
-        tight = self.rows.slack(self.vertex.weights * self.rows.portion) < 1e-7
-        return np.flatnonzero(tight & (np.diff(self.rows.matrix.indptr) > 0))
-
-    def roundings(self, count: int) -> Iterator[Rounding]:
-        """Yield the vertex with `count` loans freed and two for each binding row, then more."""
-        count += min(2 * len(self.binding), _MOST_EXTRA)
-        while True:
-            yield Rounding(self.rows, self.vertex.weights, self.vertex.margins, count)
-            if count >= min(len(self.rows.portion), _MOST_FREE):
-                return
-            count *= 3
-
 
 class Descent:
     """A local search under the `stated` rows, to within `gap`. It offers what it finds.
 
     Attributes
     ----------
-    relaxation
-        The stated rows with their covers, for fractions of loans.
     relaxed
         The best score reached with fractions of loans.
     """
 
+    relaxed = np.inf
+    _best: Lead | None = None
+    _insisted_at = np.inf
+
     def __init__(self, tangents: Tangents, stated: Rows, gap: float) -> None:
-        self.tangents, self.search = tangents, tangents.search
-        self.stated, self.portion = stated, stated.portion
+        self.tangents = tangents
+        self.search = tangents.search
+        self.problem = tangents.problem
+        self.stated = stated
+        self.portion = stated.portion
         self.gap = gap
-        self.relaxation = Relaxation(with_all_covers(stated), self.search.time_left)
-        self.relaxed = np.inf
-        self._best: Lead | None = None
-        self._insisted_at = np.inf
+        self.relaxation = Relaxation(with_covers(stated))
 
     def descend(self, point: Point) -> Lead:
         """Step from a feasible point towards the cheapest vertex for as long as that gains.
@@ -102,61 +91,63 @@ class Descent:
             room = self._room(point)
             if self.tangents.finite or self._change(point, vertex) > -_PROMISE * room:
                 break
-            lower = self._step(point, vertex.weights)
-            gain = point.score - lower.score
-            point = lower
-            if gain < _GAIN * room:
+            before = point.score
+            point = self._step(point, vertex.weights)
+            if before - point.score < _GAIN * room:
                 break
         return Lead(self.relaxation.rows, point, vertex)
 
     def improve(self, point: Point) -> None:
         """Descend from a feasible point, round the result quickly and offer it."""
-        before = self.search.score
+        search = self.search
+        before = search.score
         rows, point, vertex = lead = self.descend(point)
         self.relaxed = min(self.relaxed, point.score)
-        if not self.tangents.finite:
-            self._complete(lead, vertex.weights >= 1)
+        if not self.tangents.finite:  # try the cheapest single loan that completes the floor
+            selected = vertex.weights >= 1
+            short = rows.floor - self.portion @ selected
+            if short > TOLERANCE:
+                fits = ~selected & (self.portion >= short)
+                selected[np.where(fits, point.slope * self.portion, np.inf).argmin()] = True
+            if rows.admit(selected):
+                search.offer(selected)
         if point.lumpiness or self._falls_short(point):
-            self._round_narrowly(lead)
-        if self._falls_short(point):  # where loans tie, their best mix lies far from any vertex
-            mix = Rounding(rows, point.weights, vertex.margins, 0)
-            self._complete(lead, mix.fixed[rows.unit_of])
-        if self.search.score < before or self.search.margins is None:
-            self.search.margins = vertex.margins
+            self._round_narrowly(point, vertex)
+        # Where loans tie, their best mix lies far from any vertex.
+        self._round(lead, point.weights, vertex.margins, *_MIX)
+        if search.score < before or search.margins is None:
+            search.margins = vertex.margins
 
-    def _round_narrowly(self, lead: Lead) -> None:
+    def _round_narrowly(self, point: Point, vertex: Vertex) -> None:
         """Round under rows that stand in for the checks, and that hold the averages in place.
 
         Where the score bends, the vertex lies far beyond the lowest point. So no average may then
-        be more favourable than the point has it.
-
-        Without binding limits the slower ways of rounding are cheap, and are tried at once. With
-        them they wait for `insist`, since a proof may first find a better point to round.
+        be more favourable than the point has it. Nor may the deal be smaller, since covers rule out
+        most near a floor.
         """
-        problem = self.tangents.problem
-        rows, point, vertex = lead
-        parts = [self.stated, *self.relaxation.inside(point.weights)]
+        problem = self.problem
+        rows = self.relaxation.rows
+        parts = self.relaxation.inside(point.weights)
         if self.portion @ np.abs(point.weights - vertex.weights) > _APART:
             # A lumpy pool gains by leaving its limit's averages, so there only K is kept.
             names = problem.averages[:1] if point.lumpiness else problem.averages
             for name, trait in zip(names, problem.traits, strict=False):
                 if point.partials[name] and np.ptp(trait):
                     worse = np.sign(point.partials[name]) * (trait - trait @ point.shares)
-                    parts.append(Rows.of(parts[0].owners[0], problem.pool, worse / np.ptp(trait)))
-        if len(parts) > 1 or point.lumpiness:
-            rows = with_all_covers(replace(Rows.stack(parts), checks=()))
+                    parts.append(Rows.of(rows.owners[0], problem.pool, worse / np.ptp(trait)))
+        if parts or point.lumpiness or len(rows) > len(self.stated):
+            size = size_rows(self.portion, min(point.weights @ self.portion, rows.ceiling))
+            rows = with_covers(Rows.stack([self.stated, size, *parts]))
             point = self._for_whole_loans(point)
             vertex = self.relaxation.under(rows).minimise(point.slope)
             if rows.slack(vertex.weights * self.portion).min() < -1e-7:
                 return
             point = point._replace(score=point.score + self._change(point, vertex))
-        narrow = Lead(rows, point, vertex)
-        self._round(narrow, _QUICK, tries=2)
-        if self._best is None or point.score <= self._best.point.score:
-            self._best = narrow
+        lead = Lead(rows, point, vertex)
+        self._round_vertex(lead, *_QUICK)
+        if not self._best or point.score <= self._best.point.score:
+            self._best = lead
             self._insisted_at = np.inf
-            if not len(lead.binding) and not self.tangents.finite:
-                self.insist()
 
     def _for_whole_loans(self, point: Point) -> Point:
         """Return the point with the slope of taking each loan whole, or dropping it whole.
@@ -166,8 +157,8 @@ class Descent:
         """
         if not point.lumpiness:
             return point
-        problem, pool = self.tangents.problem, self.tangents.problem.pool
-        risk = np.sqrt(problem.expected_loss * pool.lgd)  # about its loss in a bad year
+        pool = self.problem.pool
+        risk = np.sqrt(self.problem.expected_loss * pool.lgd)  # about its loss in a bad year
         of_borrower = np.bincount(pool.obligors, point.shares * pool.lgd)[pool.obligors]
         variance = point.shares @ (risk * of_borrower)
         own = risk * pool.lgd * self.portion / (point.weights @ self.portion)
@@ -175,39 +166,39 @@ class Descent:
         return point._replace(slope=slope - slope @ point.shares)
 
     def pursue(self, point: Point) -> None:
-        """Try to turn a promising fractional point into a better selection."""
+        """Try to turn a fractional point into a better selection, if it is clearly the best yet."""
         if point.score < self.relaxed - self._room(point) / 4:
             self.improve(point)
-        whole = point.weights > 1e-9
-        if self.stated.admit(whole):
-            self.search.offer(whole)
 
     def insist(self) -> None:
-        """Round the lowest point by the slower ways, once for each gap that is sought."""
-        if self._best is not None and self.gap < self._insisted_at:
+        """Round the lowest point by the slower ways, once for each gap that is sought.
+
+        They wait until they are asked for, since a proof may first find a better point to round.
+        """
+        if self._best and self.gap < self._insisted_at:
             self._insisted_at = self.gap
-            self._round(self._best, _LONG)
+            self._round_vertex(self._best, *_LONG)
             self.polish()
 
     def polish(self) -> None:
         """Decide again a random two dozen loans near the cut-off, once for each binding row."""
         search = self.search
-        if self._best is None or search.best is None:
+        lead = self._best
+        if not lead or not search.best:
             return
-        rows, point, vertex = self._best
-        visited = search.rng.permutation(self._best.binding)[:_POLISHED_ROWS]
-        for loans in [*(rows.row(k)[0] for k in visited), np.arange(0)]:
-            if not self._falls_short(point, _POLISHED):
-                return
+        rows, point, vertex = lead
+        binding = np.flatnonzero(rows.slack(vertex.weights * self.portion) < 1e-7)
+        visited = search.rng.permutation(binding)[:_POLISHED_ROWS]
+        for loans in [*(rows.row(k)[0] for k in visited), []]:
             blur = search.rng.lognormal(0, _BLUR, len(self.portion))
             doubt = (np.abs(vertex.margins) + 1e-12) * blur
             doubt[loans] /= _FAVOUR
-            rounding = Rounding(rows, search.best.selected * 1.0, doubt, _QUICK[0])
-            self._decide(point, rounding, _LONG[1])
+            if self._falls_short(point, _POLISHED):
+                self._round(lead, search.best.selected * 1.0, doubt, 24, 100)
 
     def _change(self, point: Point, vertex: Vertex) -> float:
         """Return the change in the score that the slope at a point promises at a vertex."""
-        return float(np.average(point.slope, weights=vertex.weights * self.portion + 1e-300))
+        return np.average(point.slope, weights=vertex.weights * self.portion + 1e-300)
 
     def _step(self, point: Point, weights: Floats) -> Point:
         """Return a lower point on the way to `weights`, or else the same point.
@@ -215,7 +206,7 @@ class Descent:
         The line is searched with the tangents in hand standing in for the EL, which takes no
         integral. Only the point chosen is scored exactly, and its tangent improves the next try.
         """
-        problem = self.tangents.problem
+        problem = self.problem
         both = np.stack([point.weights, weights], axis=1)
         totals = self.portion @ both
         ends = both * self.portion[:, None] / totals
@@ -235,28 +226,20 @@ class Descent:
                 break
         return point
 
-    def _complete(self, lead: Lead, selected: Flags) -> None:
-        """Offer whole loans, with the cheapest single loan that takes them to the floor."""
-        short = lead.rows.floor - self.portion @ selected
-        if short > TOLERANCE:
-            fits = ~selected & (self.portion >= short)
-            selected[np.where(fits, lead.point.slope * self.portion, np.inf).argmin()] = True
-        if lead.rows.admit(selected):
-            self.search.offer(selected)
+    def _round_vertex(self, lead: Lead, count: int, branches: int, growth: int) -> None:
+        count += min(2 * np.count_nonzero(lead.vertex.weights % 1), _MOST_EXTRA)
+        self._round(lead, *lead.vertex[:2], count, branches, growth * count)
 
-    def _round(self, lead: Lead, effort: tuple[int, int], tries: int | None = None) -> None:
-        """Let CBC decide ever more loans, until that gives a selection."""
-        count, branches = effort
-        for rounding in islice(lead.roundings(count), tries):
-            if not self._falls_short(lead.point) or self._decide(lead.point, rounding, branches):
-                break
-
-    def _decide(self, point: Point, rounding: Rounding, branches: int) -> bool:
-        gap = _MILP * self._room(point)
-        selected = rounding.solve(point.slope, self.search.time_left, gap, branches).x
-        if selected is not None:
-            self.search.offer(selected)
-        return selected is not None
+    def _round(
+        self, lead: Lead, weights: Floats, margins: Floats, count: int, branches: int, most: int = 0
+    ) -> None:
+        """Let CBC decide some loans again and offer the result, unless the best is good enough."""
+        rows, point, _ = lead
+        if self._falls_short(point):
+            gap = _MILP * self._room(point)
+            found = round_loans(rows, weights, margins, count, point.slope, gap, branches, 0, most)
+            if found is not None:
+                self.search.offer(found)
 
     def _falls_short(self, point: Point, allowed: float = _ROUNDED) -> bool:
         """Return whether the best selection lies more than `allowed` of the gap above a point."""
@@ -264,5 +247,5 @@ class Descent:
 
     def _room(self, point: Point) -> float:
         """Return the gap that is sought, in units of the score."""
-        scale = self.tangents.problem.objective.scale(point.score) if point.score < np.inf else 1e-9
+        scale = self.problem.objective.scale(point.score) if point.score < np.inf else 1e-9
         return max(self.gap, _FINEST) * scale

@@ -7,18 +7,14 @@ import numpy as np
 
 from clolib.base.arrays import Floats
 from clolib.base.bounds import CONCENTRATION
-from clolib.limits.size import size_rows
 from clolib.methods.certified.blame import Blame, blame, blind, incurable
-from clolib.methods.certified.branch import CURVE_OF, Branch
-from clolib.methods.certified.cuts import Round, known_cut, next_cut
+from clolib.methods.certified.branch import Branch
+from clolib.methods.certified.cuts import Cut, next_cut
 from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.leaves import enumerate_branch
-from clolib.methods.certified.loans import settle, split_on_loan
+from clolib.methods.certified.settling import split_on_loan
 from clolib.methods.certified.space import Space
-from clolib.methods.certified.tangents import Kept
-from clolib.methods.certified.total import Total
 from clolib.methods.slopes import Point
-from clolib.rows import Rows
 
 #: The gaps that the proof seeks in turn, whatever gap the user asks for. That only says when to
 #: stop, so a tighter one continues the very same run. The margins for round-off are not far below
@@ -28,11 +24,8 @@ GAPS = (1e-3, 1e-4, 1e-5, 5e-7)
 _ROUNDS = 25
 #: A loan is split before a box if fractions gain this part of the gap, and the branch's width costs
 #: less than this multiple of the gap or, if few loans are undecided, of that gain.
-_FRACTIONS_GAIN, _WIDTH_COSTS = 0.9, 0.7
-#: A point is pursued once its branch's width costs less than so many gaps, or than what the point
-#: gains divided by this. Until then a narrower branch is likely to show a better one. The first,
-#: second, fourth and so on are pursued regardless, in case time runs out.
-_PURSUED = 10
+_FRACTIONS_GAIN = 0.9
+_WIDTH_COSTS = 0.7
 #: A branch is given up if what no split can cure costs this many times what splits can, unless it
 #: has so few open choices that making them all is in reach.
 _INCURABLE = 4
@@ -42,7 +35,10 @@ _POLISH_EVERY = 20
 #: The proof has stalled if doubling its work leaves this much of the gap. It first looks after so
 #: many splits for each second of the time limit, and no sooner than after the third number. Each
 #: evaluation of a finite pool counts as the last number of splits.
-_STALLED, _PATIENCE, _LEAST_PATIENCE, _DEAR = 0.9, 2, 100, 3
+_STALLED = 0.9
+_PATIENCE = 2
+_LEAST_PATIENCE = 100
+_DEAR = 3
 
 
 class Proof:
@@ -58,20 +54,21 @@ class Proof:
         If a part of the problem gives no bound.
     """
 
+    _closed = np.inf  # the least bound of the branches closed
+    _given_up = np.inf  # of those among them that fell short of the target
+    _waiting = np.inf  # and of those in the queue
+    _loan_splits = 0
+
     def __init__(self, descent: Descent, few: int) -> None:
-        self.descent, self.few = descent, few
-        self.search, self.tangents = descent.search, descent.tangents
-        self.space = Space(self.search.problem)
-        self.tangents.sliced = not self.space.used.isdisjoint(CURVE_OF)
-        rows = descent.relaxation.rows
-        self.root = self.space.whole(Total(descent.stated, descent.relaxation.under(rows)))
-        self._descents = {(self.root.total, self.root.box.longest[1]): descent}
-        self._closed = np.inf  # the least bound of the branches closed
-        self._given_up = np.inf  # of those among them that fell short of the target
-        self._waiting = np.inf  # and of those in the queue
-        self._loan_splits = self._promising = 0
-        self._enumerated = self.root.choices <= few
-        self._report(self.root.box.least(0.0))
+        self.descent = descent
+        self.few = few
+        self.search = descent.search
+        self.tangents = descent.tangents
+        self.space = Space(self.tangents)
+        self.root = root = self.space.root
+        self._descents = {root.total: descent}
+        self._enumerated = root.choices <= few
+        self._report(root.box.least(0.0))
 
     @property
     def target(self) -> float:
@@ -103,8 +100,8 @@ class Proof:
 
     def _sketch(self) -> None:
         """Give a rough bound from the latest tangent and one pass, in case time runs out."""
-        for plane in self.space.below("tranche_el", self.root, self.tangents)[-1:]:
-            self._report(self.root.box.least(self.space.least(plane)))
+        for plane in self.space.below("tranche_el", self.root)[-1:]:
+            self._report(self.root.box.least(self.root.total.least(plane)))
 
     def close_all(self) -> bool:
         """Explore the weakest branch until none is left. Return whether all reached the target."""
@@ -127,10 +124,11 @@ class Proof:
             self.search.time_left()
             evaluations = self.search.evaluations
             bound, parts = self._explore(branch, bound)
-            work += 1 if parts else 0
             if self.tangents.finite:
                 work += _DEAR * (self.search.evaluations - evaluations)
-            if not parts:
+            if parts:
+                work += 1
+            else:
                 self._closed = min(self._closed, bound)
             for part in parts:
                 heapq.heappush(queue, (bound, next(order), part))
@@ -142,27 +140,25 @@ class Proof:
 
     def _explore(self, branch: Branch, bound: float) -> tuple[float, list[Branch]]:
         """Return a bound for the branch, and its parts if that does not close it."""
-        box = branch.box
         space = self.space
         tangents = self.tangents
-        if bound >= self.target:
-            return bound, []
-        if branch.choices <= self.few:
-            return max(bound, enumerate_branch(space, branch, tangents, lambda: self.target)), []
-        bound = max(bound, box.least(known_cut(space, branch, self.target)))
-        last = why = point = None
+        if bound < self.target and branch.choices <= self.few:
+            return max(bound, enumerate_branch(space, branch, lambda: self.target)), []
+        cut = why = point = None
         for _ in range(_ROUNDS):
             target = self.target
+            if bound >= target:
+                break
+
             # Step 5. Tie the expected loss to the averages. That takes Step 3, one sort.
-            cut = next_cut(space, branch, tangents, target) if bound < target else None
+            cut = next_cut(space, branch, target)
             if cut is None:
                 break
             if cut.heights[0] == np.inf:  # the floor is out of reach
                 return np.inf, []
-            last = cut
 
             # Step 6. Bound the score on the box.
-            bound = max(bound, box.least(cut.heights))
+            bound = max(bound, branch.box.least(cut.heights))
             self._report(bound)
             # Where the LP sees nothing below the target, its groups may be too coarse to prove it.
             if cut.refined and (cut.proposal.value >= 0 or not cut.shares.any()):
@@ -172,7 +168,7 @@ class Proof:
             why = blame(space, branch, cut, target)
             point = None
             if CONCENTRATION in space.used:
-                tangents.keep(CONCENTRATION, Kept(space.concentration.touch(cut.shares), 0.0))
+                tangents.keep(CONCENTRATION, space.concentration.touch(cut.shares), 0.0)
             if why.estimate >= target:  # the branch's width explains why it is open
                 break
             if tangents.finite and bound > self._waiting:  # its dear planes can wait their turn
@@ -180,39 +176,35 @@ class Proof:
 
             # Step 2. Put a plane below the expected loss, at the deal that the LP finds best.
             point = tangents.at(cut.proposal.weights, target)
+
             # Step 4. Find a good selection near that deal, if it is promising.
             if point.score < target:
-                self._pursue(branch, point, why)
-            learnt = point.score - incurable(branch, point, why) - why.estimate
+                self._descent(branch).pursue(point)
+            learnt = point.score - incurable(space, branch, point, why) - why.estimate
             if self.target == target and 2 * learnt < target - why.estimate + why.width:
                 break  # the new plane makes up less than half of the LP's shortfall
 
         if bound >= self.target or self.done:
             return bound, []
         # Step 7. Split the box, or whatever else keeps the branch open.
-        return bound, self._split(branch, bound, last, why or blind(branch, self.target), point)
-
-    def _pursue(self, branch: Branch, point: Point, why: Blame) -> None:
-        self._promising += 1
-        gap, gain = self.search.score - self.target, self.target - point.score
-        if why.width < max(_PURSUED * gap, gain / _PURSUED) or self._promising.bit_count() == 1:
-            self._descent(branch).pursue(point)
+        return bound, self._split(branch, bound, cut, why or blind(branch.box, self.target), point)
 
     def _split(
-        self, branch: Branch, bound: float, last: Round | None, why: Blame, point: Point | None
+        self, branch: Branch, bound: float, cut: Cut | None, why: Blame, point: Point | None
     ) -> list[Branch]:
         """Return the parts of an open branch, or none if splitting would gain next to nothing."""
         on_loans = False
-        if point is not None:
-            gain, gap = self.search.score - point.score, self.search.score - self.target
+        if point:
+            gain = self.search.score - point.score
+            gap = self.search.score - self.target
             in_reach = branch.choices <= _IN_REACH
             narrow = why.width < _WIDTH_COSTS * (gain if in_reach else gap)
-            parts = branch.by_checks(point.weights) if gain > why.width else []
-            if parts:
+            cases = branch.total.answer(point.weights) if gain > why.width else []
+            if cases:
                 if narrow:
                     self._descent(branch).insist()
-                return parts
-            lost = incurable(branch, point, why)
+                return branch.under(cases)
+            lost = incurable(self.space, branch, point, why)
             hopeless = lost > max(_INCURABLE * why.width + max(gain, 0), gap - gain)
             if hopeless and not in_reach:
                 self._descent(branch).insist()
@@ -220,28 +212,22 @@ class Proof:
                 return []
             on_loans = hopeless or (narrow and gain > _FRACTIONS_GAIN * gap)
         parts = [] if on_loans else why.split(branch)
-        if not parts and last is not None:
-            parts = branch.by_checks(last.proposal.weights)
+        if not parts and cut and cut.shares.any():
+            parts = branch.under(branch.total.answer(cut.proposal.weights))
         if parts:
             return parts
-        self._descent(branch).insist()
+        descent = self._descent(branch)
+        descent.insist()
         self._loan_splits += 1
         if self._loan_splits % _POLISH_EVERY == 0 and self._loan_splits.bit_count() <= 3:
-            self._descent(branch).polish()
-        if last is not None:
-            branch, ruled_out = settle(branch, last, self.target)
-            self._closed = min(self._closed, ruled_out)
-        return split_on_loan(branch, last)
+            descent.polish()
+        parts, left_out = split_on_loan(branch, cut, self.target)
+        self._closed = min(self._closed, left_out)
+        return parts
 
     def _descent(self, branch: Branch) -> Descent:
-        """Return the descent that keeps to a branch's rows, its total and its longest loan."""
+        """Return the descent that keeps to a branch's rows."""
         total = branch.total
-        longest = branch.box.longest[1]
-        key = total, longest
-        if key not in self._descents:
-            pool = self.search.problem.pool
-            size = size_rows(pool.portion, total.rows.floor, total.rows.ceiling)
-            short = Rows.of(size.owners[0], pool, -1.0 * (pool.maturity > longest))
-            stated = Rows.stack([total.stated, size, short])
-            self._descents[key] = Descent(self.tangents, stated, self.descent.gap)
-        return self._descents[key]
+        if total not in self._descents:
+            self._descents[total] = Descent(self.tangents, total.stated, self.descent.gap)
+        return self._descents[total]

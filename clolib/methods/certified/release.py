@@ -14,6 +14,7 @@ from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.proof import GAPS, Proof
 from clolib.methods.certified.tangents import Tangents
 from clolib.methods.search import Search
+from clolib.methods.stand_ins import in_the_limit
 from clolib.objectives import NO_RELEASE, Figures, Objective
 from clolib.problem import Problem
 
@@ -54,17 +55,17 @@ def find_release(problem: Problem, search: Search, start: Flags, few: int) -> Fl
     Infeasible
         If it is proved that none does.
     """
-    loss = problem.loss.large_pool or problem.loss
-    other = problem.varied(objective=_MostRelease(), loss=loss, rule=problem.rule.uncapped())
+    other = in_the_limit(problem).varied(objective=_MostRelease(), rule=problem.rule.uncapped())
     aside = search.aside(other)
     aside.offer(start)
-    descent = Descent(Tangents(aside), problem.rows, GAPS[0])
-    descent.tangents.sliced = False
-    descent.improve(descent.tangents.at(start * 1.0))
+    tangents = Tangents(aside)
+    tangents.sliced = False
+    descent = Descent(tangents, problem.rows, GAPS[0])
+    descent.improve(tangents.at(start * 1.0))
     descent.insist()
     with suppress(NoBound):
         _AnyRelease(descent, few).close_all()
-    if aside.score >= -NO_RELEASE and aside.bound >= -NO_RELEASE:
+    if min(aside.score, aside.bound) >= -NO_RELEASE:
         low, high = problem.structure.sold
         raise Infeasible(
             f"No selection that meets the floor and the limits releases capital by selling the "
@@ -72,4 +73,4 @@ def find_release(problem: Problem, search: Search, start: Flags, few: int) -> Fl
             f"need at least as much capital as the loans did; the best selection found needs "
             f"{max(0, aside.score):.2%} of its notional more. Sell a thicker tranche."
         )
-    return start if aside.best is None else aside.best.selected
+    return aside.best.selected if aside.best else start

@@ -1,182 +1,134 @@
 """The axes along which a proof branches, and the planes that tie a selection to them."""
 
-from collections import deque
-from functools import cached_property, partial
-from itertools import product
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from clolib.base.arrays import Floats, weighted_quantile
-from clolib.base.bounds import CONCENTRATION
-from clolib.methods.certified.box import Box
+from clolib.base.bounds import CONCENTRATION, LONGEST
+from clolib.methods.certified.box import Box, releases
 from clolib.methods.certified.branch import BALANCE, CURVE_OF, LOSS, Branch
 from clolib.methods.certified.concentration import Concentration
-from clolib.methods.certified.crossing import Crossing
+from clolib.methods.certified.crossing import anywhere
 from clolib.methods.certified.tangents import Tangents
 from clolib.methods.certified.total import Total
-from clolib.methods.engine.pricing import least_total, price
+from clolib.methods.engine.pricing import least_total
+from clolib.methods.engine.relaxation import Tie
 from clolib.methods.stand_ins import uses_loss
-from clolib.problem import Problem
 from clolib.rows import TOLERANCE
-
-#: A branch keeps so many of its own and its parents' cuts, which close many boxes with no LP.
-_CUTS = 300
-#: A second ceiling is paired with only so many of the latest tangents, to keep the LP small.
-_PAIRED = 2
-
-
-class Tie(NamedTuple):
-    """A row that ties the shares to an axis of the box, or with no `axis` to 0.
-
-    ``plane @ x`` is at most (sense 1), at least (-1) or equal to (0) the selection's place on the
-    axis, in the axis's own scale.
-    """
-
-    plane: Floats
-    sense: int
-    axis: int | None = None
 
 
 class Space:
-    """The axes along which a problem's selections are boxed, and the box that holds them all.
+    """The axes along which a problem's selections are boxed, and the branch that holds them all.
 
     The axes are the problem's averages, the expected shortfall and a loan-by-loan life if the
     objective uses them, and whatever else the capital rule depends on.
 
     Attributes
     ----------
-    names, root
-        The axes, and the box.
-    centre, unit
-        The LP sees each axis less its centre and divided by its unit, which keeps it well scaled.
+    root
+        The branch of all feasible selections.
     used
         The axes that the score depends on. The others, such as K for the rating, need no row.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._ways = problem.objective.stated_directions()
-        self._releases = "released" in self._ways or problem.objective.needs_release
-        self._uses_loss = uses_loss(problem)
-        between = self._axes()
-        self.names = list(between)
-        self.root = self._whole_box(between)
+    def __init__(self, tangents: Tangents) -> None:
+        self.tangents = tangents
+        self.problem = problem = tangents.problem
+        structure = problem.structure
+        total = Total(problem.rows, problem.rows.floor)
+        self._between = between = self._axes()
+        box = self._whole_box(total)
         if not problem.objective.has_formula:
-            self.root.check_directions()
-        self.centre = (self.root.low + self.root.high) / 2
-        spread = np.array([over.max() - under.min() for under, over in between.values()])
-        self.unit = np.maximum(spread, 1e-4 * np.abs(self.root.high) + 1e-12)
-        self.used = {*self._ways, "pool_capital"} if self._releases else {*self._ways}
-        for plane in self.root.planes.values():
+            box.check_directions()
+        # The LP sees each axis less its centre and divided by its unit, which keeps it well scaled.
+        self._centre = box.corners.mean(axis=1)
+        spread = [over.max() - under.min() for under, over in between.values()]
+        self._unit = np.maximum(spread, 1e-4 * np.abs(box.corners[:, -1]) + 1e-12)
+        self.used = set(problem.directions)
+        if releases(problem):
+            self.used.add("pool_capital")
+        for plane in box.planes.values():
             self.used.update(name for name, doubt in plane.doubt.items() if doubt)
-        fixed = self.used - {CONCENTRATION, *CURVE_OF}  # those get tighter ties from tangents
-        self._ties = [
-            Tie(self._scaled(between[name][0], axis), 0, axis)
-            for axis, name in enumerate(self.names)
-            if name in fixed
-        ]
+        tangents.sliced = not self.used.isdisjoint(CURVE_OF)
+
+        crossings = {}  # of the curves whose excess over a level needs a ceiling
+        if uses_loss(problem):
+            problem.loss.require_bound()
+            if problem.detachment < 1:
+                curves = problem.loss.curves()
+                crossings[LOSS] = anywhere(total, curves, problem.detachment, structure.thickness)
+        if structure.schedule and "tranche_wal" in between:
+            foot, width = structure.repaid_within
+            level = foot + width if tangents.way("tranche_wal") > 0 else foot
+            crossings[BALANCE] = anywhere(total, [structure.schedule], level, width)
+        self.root = Branch(box, crossings, total, total.forced)
 
     def _axes(self) -> dict[str, tuple[Floats, Floats]]:
         """Return, for each axis, a plane below it and one above. For an average they are one."""
-        problem, pool = self.problem, self.problem.pool
+        problem = self.problem
+        portion = problem.pool.portion
         averaged = dict(zip(problem.averages, problem.traits, strict=True))
-        if self._releases:
-            averaged |= problem.rule.averages(pool)
+        if releases(problem):
+            averaged |= problem.rule.averages(problem.pool)
         between = {name: (values, values) for name, values in averaged.items()}
-        if self._releases and CONCENTRATION in problem.rule.depends_on:
-            least = pool.portion * (1 - 1e-9)  # a whole loan's share is at least its portion
+        if releases(problem) and CONCENTRATION in problem.rule.depends_on:
+            least = portion * (1 - 1e-9)  # a whole loan's share is at least its portion
             between[CONCENTRATION] = least, self.concentration.over(least_total(problem.rows))
-        if "tranche_es" in self._ways:
-            between["tranche_es"] = np.zeros(len(pool)), np.ones(len(pool))
-        if problem.structure.schedule is not None and "tranche_wal" in self._ways:
-            between["tranche_wal"] = problem.structure.life_between(pool.portion)
+        if "tranche_es" in problem.directions:
+            between["tranche_es"] = 0 * portion, np.ones_like(portion)
+        if problem.structure.schedule and "tranche_wal" in problem.directions:
+            between["tranche_wal"] = problem.structure.life_between(portion)
         return between
 
-    def _whole_box(self, between: dict[str, tuple[Floats, Floats]]) -> Box:
+    def _whole_box(self, total: Total) -> Box:
         """Return the box that holds every selection which reaches the floor."""
-        problem, pool = self.problem, self.problem.pool
-        low = {name: max(self.least(under), under.min()) for name, (under, _) in between.items()}
-        high = [min(-self.least(-over), over.max()) for _, over in between.values()]
-        if "tranche_wal" in low:
-            low["tranche_wal"] = max(low["tranche_wal"], 0.0)
+        problem = self.problem
+        pool = problem.pool
+        lowest = {"tranche_wal": 0.0}
         if problem.objective.needs_release:  # at or below the threshold, none is released
-            threshold = problem.rule.threshold(problem.structure)
-            low["pool_capital"] = max(low["pool_capital"], threshold)
+            lowest["pool_capital"] = problem.rule.threshold(problem.structure)
+        ranges = {}
+        for name, (under, over) in self._between.items():
+            low = max(total.least(under), under.min(), lowest.get(name, -np.inf))
+            ranges[name] = low, max(low, min(-total.least(-over), over.max()))
         shortest = weighted_quantile(pool.maturity, pool.portion, least_total(problem.rows) - 1e-9)
-        longest = shortest, pool.maturity.max()
-        lows = np.array(list(low.values()))
-        return Box.cover(problem, lows, np.maximum(high, lows), list(between), longest)
+        return Box(problem, ranges | {LONGEST: (shortest, pool.maturity.max())})
 
     @cached_property
     def concentration(self) -> Concentration:
         """The planes around the concentration, for a capital rule that depends on it."""
         return Concentration(self.problem.pool, self.problem.rows.unit_of)
 
-    def way(self, name: str) -> int:
-        """Return the direction in which a figure worsens the score."""
-        return self._ways.get(name, 1) if name in CURVE_OF else 1
-
-    def least(self, values: Floats) -> float:
-        """Return a bound on the least average of `values` that the floor allows."""
-        return price(self.problem.rows, values).bound
-
-    def whole(self, total: Total) -> Branch:
-        """Return the branch of all feasible selections."""
-        problem, structure = self.problem, self.problem.structure
-        everywhere = partial(Crossing.everywhere, least=self.least, loans=len(problem.pool))
-        crossings = {}  # of the curves whose excess over a level needs a ceiling
-        if self._uses_loss:
-            problem.loss.require_bound()
-        if self._uses_loss and problem.detachment < 1:
-            curves = problem.loss.curves()
-            crossings[LOSS] = everywhere(curves, problem.detachment, structure.thickness)
-        if structure.schedule is not None and "tranche_wal" in self._ways:
-            foot, width = structure.repaid_within
-            level = foot + width if self._ways["tranche_wal"] > 0 else foot
-            crossings[BALANCE] = everywhere([structure.schedule], level, width)
-        no_loss_is_negative: deque[Floats] = deque([np.zeros(1 + len(self.names))], _CUTS)
-        return Branch(self.root, crossings, total, total.forced, no_loss_is_negative)
-
-    def corners(self, box: Box) -> Floats:
-        """Return a box's corners as the LP sees them."""
-        return (box.corners - self.centre[:, None]) / self.unit[:, None]
-
-    def below(self, name: str, branch: Branch, tangents: Tangents) -> list[Floats]:
+    def below(self, name: str, branch: Branch) -> list[Floats]:
         """Return planes below a figure times its `way`, for the selections of a branch.
 
-        There is one for each tangent that is kept, in their order, and then a few more.
+        The last ones are from the newest tangent.
         """
-        kept = tangents.kept[name]
-        if name == "tranche_el" and not self._uses_loss:
+        kept = self.tangents.kept[name]
+        if name == "tranche_el" and not uses_loss(self.problem):
             return []
         crossing = branch.crossings.get(CURVE_OF.get(name, ""))
-        if crossing is None or not kept:
-            return [tangent.plane for tangent in kept]
-        first, *second = crossing.ceilings
-        pairs = [*product(kept, [first]), *product(kept[-_PAIRED:], second)]
-        return [plane - weight * ceiling for (plane, weight), ceiling in pairs]
+        ceilings = crossing.planes[0] if crossing else [0]
+        return [plane - weight * ceiling for plane, weight in kept for ceiling in ceilings]
 
-    def ties(self, branch: Branch, tangents: Tangents) -> list[Tie]:
-        """Return the rows that hold for a branch's selections: first the tangents of each axis."""
-        ties = [
-            Tie(self._scaled(self.way(name) * plane, axis), self.way(name), axis)
-            for axis, name in enumerate(self.names)
-            for plane in self.below(name, branch, tangents)
-        ]
-        if CONCENTRATION in self.used:
-            axis = self.names.index(CONCENTRATION)
-            rows = branch.total.rows
-            under = self.concentration.under(rows.ceiling + 2 * TOLERANCE)
-            over = self.concentration.over(least_total(rows))
-            ties += [
-                Tie(self._scaled(under, axis), 1, axis),
-                Tie(self._scaled(over, axis), -1, axis),
-            ]
-        ties += self._ties
+    def ties(self, branch: Branch) -> list[Tie]:
+        """Return the rows that tie a branch's selections to its box and to its crossings."""
+        corners = branch.box.corners
+        rows = branch.total.rows
+        ties = []
+        for axis, name in enumerate(branch.box.names):
+            way = self.tangents.way(name)
+            planes = [(way * plane, way) for plane in self.below(name, branch)]
+            if name in self.used and name == CONCENTRATION:
+                planes.append((self.concentration.under(rows.ceiling + 2 * TOLERANCE), 1))
+                planes.append((self.concentration.over(least_total(rows)), -1))
+            elif name in self.used and name not in CURVE_OF:
+                planes.append((self._between[name][0], 0))
+            centre = self._centre[axis]
+            unit = self._unit[axis]
+            places = (corners[axis] - centre) / unit
+            ties += [Tie((plane - centre) / unit, sense, places, axis) for plane, sense in planes]
         for crossing in branch.crossings.values():
-            ties += [Tie(row, -1) for row in crossing.conditions()]
+            ties += [Tie(row, -1, 0 * corners[0]) for row in crossing.planes[1]]
         return ties
-
-    def _scaled(self, plane: Floats, axis: int) -> Floats:
-        return (plane - self.centre[axis]) / self.unit[axis]

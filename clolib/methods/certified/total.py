@@ -1,20 +1,19 @@
 """The rows in force on a branch: a range of the deal's size, and a case of each check."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from math import sqrt
 
-import numpy as np
-
 from clolib.base.arrays import Floats
 from clolib.limits.size import size_rows
-from clolib.methods.engine.covers import between, with_all_covers
-from clolib.methods.engine.pricing import Decided
+from clolib.methods.engine.covers import with_covers
+from clolib.methods.engine.pricing import Decided, price
 from clolib.methods.engine.relaxation import Relaxation
 from clolib.rows import Rows
 
 #: The best deal is mostly near its floor. So ranges are halved on a log scale of the distance from
-#: a point this far below the floor, in proportion.
-_BELOW = 0.02
+#: a point just below the floor: this multiple of it.
+_ORIGIN = 0.98
 #: A check's row is added if a point breaks it by this part of the floor. That doubles each round.
 _BROKEN = 1e-5
 #: After so many rounds of cuts, which gain ever less, a split into cases comes first.
@@ -22,66 +21,66 @@ _TURNS = 5
 
 
 class Total:
-    """The selections that meet some rows, among them a floor and a ceiling on their total.
+    """The selections that meet the `stated` rows, which may narrow the deal's own `floor`.
 
-    Parameters
+    Attributes
     ----------
-    stated
-        The problem's own rows, and those of the cases that its checks are in.
     relaxation
-        Fractions of loans under those, and then the rows that follow from them on this range.
+        Fractions of loans under those rows, and then the rows that follow from them.
     """
 
-    def __init__(self, stated: Rows, relaxation: Relaxation) -> None:
-        self.stated, self.relaxation = stated, relaxation
-        self.forced = Decided.forced(self.rows)
-        self._derived = slice(len(stated), len(self.rows))
-        self._cases: list[Total] = []
-        self._turns = 0
+    _cases: Sequence["Total"] = ()
+    _turns = 0
 
-    @property
-    def rows(self) -> Rows:
-        """All the rows in force."""
-        return self.relaxation.rows
+    def __init__(self, stated: Rows, floor: float) -> None:
+        self.stated = stated
+        self._floor = floor
+        self.rows = rows = with_covers(stated)
+        self.relaxation = Relaxation(rows)
+        self.forced = Decided.forced(rows)
+        self._covers = slice(len(stated), len(rows))
+
+    def within(self, rows: Rows) -> "Total":
+        """Return those of the selections that meet some further rows."""
+        return Total(self.stated + rows, self._floor)
+
+    def least(self, values: Floats) -> float:
+        """Return a bound on the least average of `values`, from the floor and the loans forced."""
+        return price(self.rows, values, 0 * self.rows.least, self.forced)[0]
 
     def slack(self, prices: Floats, total: float) -> float:
         """Return what the range's width takes off an average cost, by easing the caps."""
-        rows, crowd = self.rows, self.relaxation.crowd
-        if crowd:
-            return crowd.width
+        rows = self.rows
+        if self.relaxation.crowd:
+            return self.relaxation.crowd.width
         # A deal above its floor lets in a sliver of every cover, which no whole loans can match.
-        growth = rows.total * (np.diff(rows.matrix.indptr) > 0)
         room = max(0.0, min(total - rows.floor, rows.ceiling - total))
-        return prices[self._derived] @ growth[self._derived] * room / total
+        return prices[self._covers] @ rows.total[self._covers] * room / total
 
     @cached_property
     def halves(self) -> list["Total"]:
         """The two halves of the range. Every branch that splits it shares them, and their LPs."""
-        low, high = self.rows.floor, self.rows.ceiling
-        origin = (1 - _BELOW) * self.stated.floor
-        at = origin + sqrt((low - origin) * (high - origin))
-        parts = between(self.stated, low, at), between(self.stated, at, high)
-        return [Total(self.stated, Relaxation(rows, self.relaxation.time_left)) for rows in parts]
+        rows = self.rows
+        origin = _ORIGIN * self._floor
+        at = origin + sqrt((rows.floor - origin) * (rows.ceiling - origin))
+        ranges = (rows.floor, at), (at, rows.ceiling)
+        return [self.within(size_rows(rows.portion, *ends)) for ends in ranges]
 
-    def answer(self, weights: Floats) -> list["Total"]:
+    def answer(self, weights: Floats) -> Sequence["Total"]:
         """Return what takes the place of these rows at a point, or nothing if the checks accept it.
 
         That is these same rows with the checks' cuts added or, once cuts have had their turn, the
         cases of a check. Like the halves, the cases are made once and shared.
         """
-        cuts = self.rows.cuts(weights, _BROKEN * self.rows.floor * 2 ** min(self._turns, 8))
-        cases = [] if cuts and self._turns < _TURNS else self.rows.cases(weights)
+        rows = self.rows
+        cuts = rows.cuts(weights, _BROKEN * rows.floor * 2 ** min(self._turns, 8))
+        cases = [] if cuts and self._turns < _TURNS else rows.cases(weights)
         if cases:
-            self._cases = self._cases or list(map(self._in_case, cases))
+            self._cases = self._cases or list(map(self.within, cases))
             return self._cases
         if not cuts:
             return []
-        self.relaxation.rows = Rows.stack([self.rows, *cuts])
+        self.rows = self.relaxation.rows = Rows.stack([rows, *cuts])
         self.stated = Rows.stack([self.stated, *cuts])
         self._turns += 1
         return [self]
-
-    def _in_case(self, case: Rows) -> "Total":
-        size = size_rows(case.portion, self.rows.floor, self.rows.ceiling)
-        stated = Rows.stack([self.stated, size, case])
-        return Total(stated, self.relaxation.under(with_all_covers(stated)))

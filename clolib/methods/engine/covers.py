@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from clolib.base.arrays import Floats, Indices, subsets
-from clolib.limits.size import size_rows
 from clolib.rows import TOLERANCE, Rows
 
 #: Covers are drawn from so many of a group's largest loans, which gives at most 255 subsets.
@@ -65,17 +64,12 @@ def overfull(rows: Rows) -> Overfull:
 def with_covers(rows: Rows) -> Rows:
     """Return `rows`, and more that every selection of whole loans meets.
 
-    A cover C passes its cap by some e at the floor, so the deal must grow by e / cap to hold it.
-    Each larger loan adds at least e more. So ``cap (total - floor) >= e (count - |C| + 1)``.
+    The narrower their range of the total, the less of a cover can be let in by growing the deal.
     """
-    covers, excess = _covers(rows, 1e-14)
-    least = covers.total * rows.floor + excess * covers.least
-    return rows + replace(covers, matrix=sparse.diags_array(excess) @ covers.matrix, least=least)
-
-
-def with_all_covers(rows: Rows) -> Rows:
-    """Return `rows` with their covers, and with those that their ceiling bars, if they have one."""
-    return between(rows, rows.floor, rows.ceiling) if rows.ceiling < 1 else with_covers(rows)
+    covered = rows + _covers(rows, barred=False)
+    if rows.ceiling < 1:
+        covered += _covers(replace(rows, floor=rows.ceiling), barred=True)
+    return covered
 
 
 def without_covers(rows: Rows) -> Rows:
@@ -83,44 +77,39 @@ def without_covers(rows: Rows) -> Rows:
 
     Every feasible selection whose total is at most the floor of `rows` meets them.
     """
-    return rows + _barring(rows)
+    return rows + _covers(rows, barred=True)
 
 
-def between(rows: Rows, low: float, high: float) -> Rows:
-    """Return `rows` for the selections whose total lies from `low` to `high`, with their covers.
+def _covers(rows: Rows, barred: bool) -> Rows:
+    """Return a row for each cover C, on the count of its loans and of larger ones of its group.
 
-    The narrower the range, the less of a cover can be let in by growing the deal.
-    """
-    sized = rows + size_rows(rows.portion, low, high)
-    return with_covers(sized) + _barring(replace(rows, floor=high))
-
-
-def _barring(rows: Rows) -> Rows:
-    covers = _covers(rows, 2 * TOLERANCE)[0]
-    scale = np.where(covers.total > 0, covers.total, 1e-3)
-    matrix = sparse.diags_array(scale) @ covers.matrix
-    return replace(covers, matrix=matrix, total=0 * scale, least=scale * covers.least)
-
-
-def _covers(rows: Rows, margin: float) -> tuple[Rows, Floats]:
-    """Return the parts of a row for each cover, and by how much more than `margin` it passes.
-
-    The matrix counts, negated, the loans that are in: of the cover, or larger ones of its group.
-    The bound is 1 - |C|, and the total's entry is that of the cap.
+    C passes its cap by some e at the floor, so the deal must grow by e / cap to hold it. Each
+    larger loan adds at least e more. So ``cap (total - floor) >= e (count - |C| + 1)``. If covers
+    are `barred`, the row is ``count <= |C| - 1``.
     """
     groups = overfull(rows)
     if len(groups.rows) > CROWD:
         groups = Overfull._make(part[:0] for part in groups)
     sets = subsets(groups.use.shape[1])[1:]
-    excess = groups.use @ sets.T - groups.room[:, None] - margin
+    excess = groups.use @ sets.T - groups.room[:, None] - (2 * TOLERANCE if barred else 1e-14)
     smallest = groups.use[:, np.cumsum(sets, axis=1).argmax(axis=1)]
     group, subset = np.nonzero((excess > 0) & (excess <= smallest))
     sets = sets[subset]
     parents = groups.rows[group]
+    cap = rows.total[parents]
+    scale = excess[group, subset]
+    if barred:
+        scale = np.where(cap > 0, cap, 1e-3)
+        cap = 0 * cap
     cover, place = np.nonzero(sets | (np.cumsum(sets, axis=1) == 0))
     counted = groups.units[group[cover], place]
     portion = rows.merged.portion
-    counts = sparse.csr_array((-1 / portion[counted], (cover, counted)), (len(sets), len(portion)))
-    names, owners = [rows.names[k] for k in parents], [rows.owners[k] for k in parents]
-    parts = counts[:, rows.unit_of], rows.total[parents], 1 - sets.sum(axis=1)
-    return Rows(rows.portion, *parts, names, owners), excess[group, subset]
+    entries = -scale[cover] / portion[counted], (cover, counted)
+    return Rows(
+        rows.portion,
+        sparse.csr_array(entries, (len(sets), len(portion)))[:, rows.unit_of],
+        cap,
+        cap * rows.floor + scale * (1 - sets.sum(axis=1)),
+        [rows.names[row] for row in parents],
+        [rows.owners[row] for row in parents],
+    )

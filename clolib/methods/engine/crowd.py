@@ -27,18 +27,20 @@ class Crowd:
         What the last `charge` allowed for a total above the floor, as an average cost.
     """
 
+    width = 0.0
+
     def __init__(self, rows: Rows, groups: Overfull, check: Check | None, exempt: float) -> None:
         self._rows = rows
         self._units = groups.units
         self._use = groups.use
-        self.check, self._exempt = check, exempt
+        self.check = check
+        self._exempt = exempt
         self._sets = subsets(groups.use.shape[1])
         used = groups.use @ self._sets.T
         # A subset fits at the floor with all the group's other loans, and may fit at the ceiling.
         self._fits = used <= (used[:, -1] - groups.excess)[:, None]
         growth = rows.total[groups.rows] * (rows.ceiling - rows.floor)
         self._may_fit = used <= (groups.room + growth + 4 * TOLERANCE)[:, None]
-        self.width = 0.0
 
     @classmethod
     def under(cls, rows: Rows) -> "Crowd | None":

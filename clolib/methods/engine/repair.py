@@ -1,6 +1,6 @@
 """The nearest feasible selection to one that breaks a limit, or the limits that clash."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -8,22 +8,20 @@ import numpy as np
 from clolib.base.arrays import Flags, Floats
 from clolib.base.errors import Infeasible, NoSelection
 from clolib.limits.size import size_rows
-from clolib.methods.engine.covers import with_all_covers
-from clolib.methods.engine.elastic import second_opinion
+from clolib.methods.engine.covers import with_covers
+from clolib.methods.engine.highs import second_opinion
 from clolib.methods.engine.relaxation import Relaxation, Vertex
-from clolib.methods.engine.rounding import Rounding
-from clolib.methods.engine.solver import Solution
+from clolib.methods.engine.rounding import round_loans
 from clolib.methods.search import OutOfTime
 from clolib.rows import TOLERANCE, Rows
 
 REPAIRED = "The selection broke a limit, and was repaired to the nearest feasible one found."
 _FEW = 40  # so many loans are decided again at first; a pool of no more is decided whole at once
 _TRIED = 640  # the most loans that are decided again under rows that only stand in for a check
+_INFEASIBLE = 2  # SciPy's status for a MILP that has no solution
 
 
-def repair(
-    limits: Sequence[Rows], selected: Flags, priority: Floats, time_left: Callable[[], float]
-) -> Flags:
+def repair(limits: Sequence[Rows], selected: Flags, priority: Floats) -> Flags:
     """Return a selection that meets all the `limits` and moves as little notional as it can.
 
     Among equal moves it prefers loans whose `priority` is low.
@@ -36,51 +34,58 @@ def repair(
     rows = Rows.stack(limits)
     if rows.admit(selected):
         return selected
+    floor = max(limits, key=lambda limit: limit.floor)
     if rows.floor > 1 + TOLERANCE:
-        floor = max(limits, key=lambda limit: limit.floor)
         raise Infeasible(
             f"No selection exists in which {floor.names[0]}: all the eligible loans together come "
             f"to {100 / rows.floor:.6g}% of that."
         )
     rank = np.argsort(np.argsort(priority, kind="stable")) / len(priority)
-    found = _nearest(rows, np.where(selected, -1, 0.99) + 0.01 * rank, time_left)
-    if found.infeasible:
-        raise Infeasible(_clash(limits, time_left))
-    if found.x is None:
-        raise NoSelection("No selection was found that meets the limits. They leave no room.")
-    return found.x
+    found = _nearest(rows, np.where(selected, -1, 0.99) + 0.01 * rank)
+    if found is None:
+        raise Infeasible(_clash(limits, floor))
+    return found
 
 
-def _nearest(stated: Rows, cost: Floats, time_left: Callable[[], float]) -> Solution:
-    """Return a cheap selection that meets the rows and their checks, or rule one out.
+def _nearest(stated: Rows, cost: Floats) -> Flags | None:
+    """Return a cheap selection that meets the rows and their checks, or None if there is none.
 
     Rows that stand in for the checks mostly give one at once. Failing that, the checks add rows
     and split into cases, until a selection is found or every case is ruled out.
     """
+    gap = 0.1 * np.median(stated.portion)
     waiting = [stated]
     sure = True
     while waiting:
         case = waiting.pop()
-        relaxation = Relaxation(with_all_covers(case), time_left)
+        relaxation = Relaxation(with_covers(case))
         relaxed = _relax(relaxation, cost)
         if relaxed is None:
             continue
         inside = relaxation.inside(relaxed.weights)
         if inside:
-            narrow = relaxation.under(with_all_covers(Rows.stack([case, *inside])))
-            found = _round(narrow, _relax(narrow, cost), cost, _TRIED)
-            if found.x is not None and stated.admit(found.x):
+            narrow = with_covers(Rows.stack([case, *inside]))
+            near = _relax(relaxation.under(narrow), cost)
+            found = near and round_loans(narrow, *near[:2], _FEW, cost, gap, most=_TRIED)
+            if found is not None and stated.admit(found):
                 return found
         further = _further(case, relaxed.weights, 1e-6) if len(cost) > _FEW else []
         if not further:
-            found = _round(relaxation, relaxed, cost)
-            if found.x is not None:
-                if stated.admit(found.x):
-                    return found
-                further = _further(case, found.x * 1.0, TOLERANCE)
-            sure &= found.infeasible or bool(further)
+            found = round_loans(relaxation.rows, *relaxed[:2], _FEW, cost, gap, most=np.inf)
+            if found is None:
+                opinion = second_opinion(relaxation.rows)
+                if opinion.x is None:
+                    sure &= opinion.status == _INFEASIBLE
+                    continue
+                found = opinion.x[case.unit_of] > 0.5
+            if stated.admit(found):
+                return found
+            further = _further(case, found * 1.0, TOLERANCE)
+            sure &= bool(further)
         waiting += further
-    return Solution(None, sure)
+    if not sure:
+        raise NoSelection("No selection was found that meets the limits. They leave no room.")
+    return None
 
 
 def _further(rows: Rows, weights: Floats, by: float) -> list[Rows]:
@@ -92,55 +97,26 @@ def _further(rows: Rows, weights: Floats, by: float) -> list[Rows]:
 def _relax(relaxation: Relaxation, cost: Floats) -> Vertex | None:
     """Return the cheapest fractions of loans, or None if it is proved that none meet the rows."""
     relaxed = relaxation.minimise(cost)
-    bound = relaxation.price(relaxed.charged, relaxed.prices).bound
+    bound, _ = relaxation.price(cost, relaxed.prices)
     return None if bound > cost.max() + 1e-6 else relaxed  # no average is that high
 
 
-def _round(
-    relaxation: Relaxation, relaxed: Vertex | None, cost: Floats, most: float = np.inf
-) -> Solution:
-    """Decide ever more loans again, up to `most` of them, until whole loans meet the rows."""
-    rows, time_left = relaxation.rows, relaxation.time_left
-    count = _FEW
-    while relaxed is not None and count <= most:
-        rounding = Rounding(rows, relaxed.weights, relaxed.margins, count)
-        found = rounding.solve(cost, time_left, 0.1 * float(np.median(rows.portion)))
-        if found.x is not None:
-            return found
-        if count >= len(cost):
-            return second_opinion(rows, time_left()) if most == np.inf else found
-        count *= 4
-    return Solution()
-
-
-def _clash(limits: Sequence[Rows], time_left: Callable[[], float]) -> str:
+def _clash(limits: Sequence[Rows], floor: Rows) -> str:
     """Drop each limit in turn, and leave it out if the rest still clash."""
     clash = list(limits)
     caveat = " Some of them may play no part."
-    floor = max(limits, key=lambda limit: limit.floor)
-    cost = np.linspace(0, 1, len(floor.portion))
+    portion = floor.portion
+    cost = np.linspace(0, 1, len(portion))
     # Without the floor any size will do, but caps are easier to meet in a deal of many loans.
-    smaller = (floor.floor / 2, floor.floor / 8, floor.portion.min())
-    with suppress(OutOfTime):
-        # A quick round on fractions comes first, so that few idle limits are left if time runs out.
+    smaller = (floor.floor / 2, floor.floor / 8, portion.min())
+    with suppress(OutOfTime, NoSelection):
         for limit in reversed(limits):
             rest = [other for other in clash if other is not limit]
-            if limit is not floor and not _relax(Relaxation(Rows.stack(rest), time_left), cost):
+            sizes = [floor.floor] if floor in rest else smaller
+            cases = (Rows.stack([*rest, size_rows(portion, size)]) for size in sizes)
+            if all(_nearest(case, cost) is None for case in cases):
                 clash = rest
-        sure = True
-        for limit in clash[::-1]:
-            rest = [other for other in clash if other is not limit]
-            for size in [floor.floor] if floor in rest else smaller:
-                found = _nearest(
-                    Rows.stack([*rest, size_rows(floor.portion, size)]), cost, time_left
-                )
-                if found.x is not None:
-                    break
-            if found.infeasible:
-                clash = rest
-            sure &= found.infeasible or found.x is not None
-        if sure:
-            caveat = " Dropping any one of them clears this clash."
+        caveat = " Dropping any one of them clears this clash."
     words = [f"{limit.owners[0]!s:.200}" for limit in clash]
     if len(words) == 1:
         return f"No selection exists in which {words[0]}."

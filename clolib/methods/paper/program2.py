@@ -38,7 +38,7 @@ def program2(problem: Problem, search: Search) -> None:
     """
     settings = search.settings
     secure_fallback(problem, search)
-    clusters = cluster(problem, settings.clusters, settings.seed, search.time_left)
+    clusters = cluster(problem, settings.clusters, settings.seed)
     centroids = clusters.centroids
     rows = clusters.rows(problem.rows)
     if len(centroids) > _MOST_CLUSTERS:

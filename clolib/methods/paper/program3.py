@@ -18,7 +18,7 @@ def program3(problem: Problem, search: Search) -> None:
     start = best_heuristic(problem, search) * 1.0
     most = most_notional(problem, search, start)
     rows = Rows.stack(problem.demands)
-    sub = SubProgram(problem, rows, search.settings.nodes, most, start, search.time_left)
+    sub = SubProgram(problem, rows, search.settings.nodes, most, start)
     scores: dict[bytes, float] = {}  # many targets lead to one selection
 
     def g(targets: Floats) -> float:

@@ -23,13 +23,13 @@ def program4(problem: Problem, search: Search) -> None:
     settings = search.settings
     start = best_heuristic(problem, search)
     most = most_notional(problem, search, start)
-    clusters = cluster(problem, settings.clusters, settings.seed, search.time_left)
+    clusters = cluster(problem, settings.clusters, settings.seed)
     prototypes = problem.without_limits(clusters.centroids)
     rows = clusters.rows(Rows.stack(problem.demands))
     first = start @ clusters.members
     # The paper turns the equalities into floors in Sub-program 3. It does not say so of this one.
     equal = not settings.additions
-    sub = SubProgram(prototypes, rows, settings.nodes, most, first, search.time_left, equal)
+    sub = SubProgram(prototypes, rows, settings.nodes, most, first, equal)
     scores: dict[bytes, float] = {}  # many targets lead to one selection
 
     def projected_score(weights: Floats) -> float:

@@ -1,11 +1,12 @@
 """Sub-programs 3 and 4: the least linearised tranche EL, given floors on the averages."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from clolib.base.arrays import Flags, Floats, shortfall
-from clolib.methods.engine.rounding import Rounding
+from clolib.methods.engine.rounding import round_loans
 from clolib.methods.engine.solver import Program
 from clolib.problem import Problem
 from clolib.rows import Rows
@@ -15,6 +16,7 @@ _OF_LIFE = ("wam", "wac", "tranche_wal")
 _PENALTY = 1e4  # for a unit by which a limit is missed
 
 
+@dataclass
 class SubProgram:
     """The sub-program of Section 4.2.2 over the loans, or prototype loans, of `problem`::
 
@@ -54,32 +56,30 @@ class SubProgram:
         rises. Where a score rises with one instead, its sign is turned, so it gets a ceiling.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        rows: Rows,
-        nodes: int,
-        most: float,
-        start: Floats,
-        time_left: Callable[[], float],
-        equalities: bool = False,
-    ) -> None:
-        self.problem, self.rows = problem, rows
+    problem: Problem
+    rows: Rows
+    nodes: int
+    most: float
+    start: Floats
+    equalities: bool = False
+
+    def __post_init__(self) -> None:
+        problem = self.problem
         self.portion = problem.pool.portion
-        self.floor = rows.floor
-        self.most = most
-        self.time_left = time_left
-        weights, losses = problem.loss.nodes(nodes)
-        can_bind = losses.max(axis=1) * max(1, min(most, 1) / self.floor) > problem.attachment
+        self.floor = floor = self.rows.floor
+        weights, losses = problem.loss.nodes(self.nodes)
+        can_bind = losses.max(axis=1) * max(1, min(self.most, 1) / floor) > problem.attachment
         self._weights = weights[can_bind]
         self._losses = losses[can_bind]
-        taken = start * self.portion
+        taken = self.start * self.portion
         self._above = self._plane(taken, problem.detachment)[0]
         self._scale = np.abs(self._plane(taken, problem.attachment)[0]).max() or 1e-6
-        self._planes, self._offsets = np.zeros((1, len(start))), np.zeros(1)  # no loss is negative
+        self._planes = 0 * taken[None]  # no loss is negative
+        self._offsets = np.zeros(1)
         self.traits = self._targeted(taken / taken.sum())
         self._units = np.maximum(np.abs(self.traits).max(axis=1), 1e-9)
-        self._build("=" if equalities else ">")
+        self._scaled = self.traits / self._units[:, None]
+        self._build()
         self._add_plane(taken)
 
     def _targeted(self, shares: Floats) -> Floats:
@@ -88,13 +88,13 @@ class SubProgram:
         slopes = problem.sensitivities(shares, **self._measure(shares * self.floor))[1]
         traits = dict(zip(problem.averages, problem.traits, strict=True))
         names = list(dict.fromkeys(problem.objective.averages))
-        if problem.structure.schedule is not None:  # what each loan adds to the life takes over
+        if problem.structure.schedule:  # what each loan adds to the life takes over
             traits["tranche_wal"] = problem.structure.life_slice(shares).slope
             names = [n for n in (*names, "tranche_wal") if slopes[n] or n not in _OF_LIFE]
         signed = [-traits[name] if slopes[name] > 0 else traits[name] for name in names]
         return np.reshape(signed, (len(signed), len(shares)))
 
-    def _build(self, sense: str) -> None:
+    def _build(self) -> None:
         """Write the LP, in units in which a typical loan weighs 1."""
         rows = self.rows
         count = len(self.portion)
@@ -105,31 +105,22 @@ class SubProgram:
 
         # The variables are w, then N(w), the sum Σ ω y, and each limit's miss.
         cost = np.r_[-self._above * sizes / self._scale, 0, 1, np.full(len(limits), _PENALTY)]
-        lower, upper = np.zeros(len(cost)), np.r_[np.ones(count), np.full(len(limits) + 2, np.inf)]
         # N(w) lies between the floor and the cap.
-        lower[count], upper[count] = count * self.floor, count * self.most
-        self._program = program = Program(cost, lower, upper, self.time_left)
-        program.add_row(np.r_[sizes, -1], 0, sense="=")
+        self._program = program = Program(sizes, cost, (count * self.floor, count * self.most))
         # Each linearised average reaches its target, which `relax` sets.
-        scaled = self.traits / self._units[:, None]
-        self._targets = [program.add_row(trait * sizes, 0, sense=sense) for trait in scaled]
+        sense = "=" if self.equalities else ">"
+        self._targets = [program.add_row(trait * sizes, 0, sense=sense) for trait in self._scaled]
         # The selection meets the limits.
-        for k, row in enumerate(limits):
-            loans, entries = rows.row(row)
-            values = np.r_[entries * sizes[loans], rows.total[row], 1]
-            program.add_row(values, count * rows.least[row], np.r_[loans, count, count + 2 + k])
+        for miss, row in enumerate(limits, count + 2):
+            program.add_limit(rows, row, count * rows.least[row], miss)
 
     def relax(self, targets: Floats) -> Floats | None:
         """Return the best weights whose linearised averages reach `targets`; None if none do."""
-        count = len(self.portion)
         for row, target in zip(self._targets, targets / self._units, strict=True):
-            row.rhs = target * self.floor * count
+            row.rhs = target * self.floor * len(self.portion)
         while True:
-            x = self._program.solve().x
-            if x is None:
-                return None
-            weights = np.clip(x[:count], 0, 1)
-            if not self._add_plane(weights * self.portion):
+            weights = self._program.solve()
+            if weights is None or not self._add_plane(weights * self.portion):
                 return weights
 
     def whole_loans(self, targets: Floats) -> Flags | None:
@@ -142,28 +133,29 @@ class SubProgram:
         if weights is None:
             return None
         portion = self.portion
-        count = len(self.portion)
-        margins = self._program.reduced_costs()[:count] / portion
+        margins = self._program.margins()
         # The rows of the targets, and then that of the cap.
-        matrix = np.vstack([self.traits / self._units[:, None], np.zeros(count)])
+        matrix = np.vstack([self._scaled, 0 * portion])
         total = np.r_[0 * targets, -1]
         reach = np.r_[targets / self._units * self.floor, -self.most]
         rows = self.rows + Rows.of(self.rows.owners[0], self.problem.pool, matrix, total, reach)
         bound = self._loss(weights * portion)
         gap = _MILP_GAP * bound + 1e-12 * self._scale
-        best, least = None, np.inf
+        best = None
+        least = np.inf
         for free, branches in ((24, 30), (60, 100), (200, 100)):
-            rounding = Rounding(rows, weights, margins, free)
-            selected = None
-            while selected is None or self._add_plane(selected * portion):
+            while True:
                 planes = self._planes - self._above
-                selected = rounding.solve(planes, self.time_left, gap, branches, self._offsets).x
-                if selected is None:
+                found = round_loans(rows, weights, margins, free, planes, gap, branches, self._offsets)
+                if found is None:
                     break
-                loss = self._loss(selected * portion)
+                loss = self._loss(found * portion)
                 if loss < least:
-                    best, least = selected, loss
-            if least <= bound + gap or free >= count or (best is not None and free > 24):
+                    best = found
+                    least = loss
+                if not self._add_plane(found * portion):
+                    break
+            if least <= bound + gap or free >= len(portion) or (best is not None and free > 24):
                 break
         return best
 
@@ -177,22 +169,23 @@ class SubProgram:
         averages = problem.traits @ taken / self.floor
         return float(problem.score(problem.values(averages, rules, **self._measure(taken))))
 
-    def _measure(self, taken: Floats) -> dict[str, float]:
+    def _measure(self, taken: Floats) -> dict[str, Any]:
         """Return the tranche's linearised EL, and its shortfall if the objective uses that."""
-        problem, thickness = self.problem, self.problem.structure.thickness
-        measured = {"tranche_el": self._loss(taken) / thickness / self.floor}
+        problem = self.problem
+        thickness = problem.structure.thickness
+        measured: dict[str, Any] = {"tranche_el": self._loss(taken) / thickness / self.floor}
         tail = problem.objective.tail
         if tail is not None:
             lost = (self._losses @ taken / self.floor - problem.attachment) / thickness
-            measured["tranche_es"] = float(shortfall(lost.clip(0, 1), self._weights, tail))
-        if problem.structure.schedule is not None:
+            measured["tranche_es"] = shortfall(lost.clip(0, 1), self._weights, tail)
+        if problem.structure.schedule:
             balance = problem.structure.balances @ taken / self.floor
             measured |= problem.structure.tabled_life(balance)
         return measured
 
     def _loss(self, taken: Floats) -> float:
         """Return eq. 21, times the tranche's size and the floor."""
-        low, high = self.floor * self.problem.attachment, self.floor * self.problem.detachment
+        low, high = self.floor * np.array(self.problem.structure.sold)
         return float(self._weights @ np.clip(self._losses @ taken - low, 0, high - low))
 
     def _plane(self, taken: Floats, level: float) -> tuple[Floats, float]:
