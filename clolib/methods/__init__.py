@@ -72,7 +72,7 @@ def solve(
     True
     """
     name, run = _named(method, problem)
-    if problem.target is not None:
+    if problem.target:
         run = partial(meet_target, partial(solve, method=method))
     chosen = Settings(**settings)
     if chosen.start is not None:
@@ -107,13 +107,17 @@ def solve(
 def _named(method: str | Method, problem: Problem) -> tuple[str, Method]:
     """Return a method's name, and the method on a stand-in for the problem if it needs one."""
     known = METHODS | RIVALS
-    if not callable(method) and str(method) not in known:
+    if callable(method):
+        name = getattr(method, "__name__", "custom")
+        run = method
+    elif str(method) in known:
+        name = method
+        run = known[name]
+    else:
         raise InputError(f"There is no method {method!r}. {suggest(str(method), known)}")
-    name = getattr(method, "__name__", "custom") if callable(method) else method
-    run = method if callable(method) else known[method]
     linearised = run in (program3, program4, scenario_lp)
     if run in (program1, program2, program3, program4):
         run = partial(on_rows_alone, run)
-    if linearised and problem.loss.large_pool:
+    if linearised and problem.finite:
         run = partial(on_large_pool, run)
     return name, run

@@ -31,7 +31,8 @@ def fill(problem: Problem, priority: Floats) -> Flags:
     >>> fill(Problem(draw_pool(loans=5)), np.array([1, 2, 3, 4, 5])).tolist()
     [True, True, True, True, False]
     """
-    portion, rows = problem.pool.portion, problem.rows
+    rows = problem.rows
+    portion = rows.portion
     priority = problem.pool.in_order(priority)
     selected = np.zeros(len(portion), dtype=bool)
 

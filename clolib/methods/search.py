@@ -113,7 +113,7 @@ class Search:
     unproved
         Why a method that seeks a bound has none, should it end without one.
     causes
-        Sentences on why selections that met the limits were turned down.
+        Sentences on why selections were turned down, other than for the limits.
     notes
         What the method has to say to the reader of the result.
     """
@@ -237,7 +237,8 @@ class Search:
             self.trace.append(Step(self.seconds, self.evaluations, self.score))
             self.bar.set_postfix_str(f"best {self.score:.6g}", refresh=False)
         elif not self.best:
-            for lacking in set(evaluation.violations) - set(self.problem.rows.violations(selection)):
+            of_limits = self.problem.rows.violations(selection)
+            for lacking in set(evaluation.violations).difference(of_limits):
                 self.causes.add(f"What it tried fails this condition: {lacking}.")
         return evaluation
 

@@ -7,7 +7,6 @@ from clolib.base.errors import InputError
 from clolib.methods.search import Method, Search
 from clolib.methods.start import best_heuristic
 from clolib.problem import Problem
-from clolib.rows import Rows
 
 
 def on_rows_alone(method: Method, problem: Problem, search: Search) -> None:
@@ -17,8 +16,8 @@ def on_rows_alone(method: Method, problem: Problem, search: Search) -> None:
     selection. The method then searches only that part of the feasible selections.
     """
     if problem.rows.checks:
-        limits = [*problem.limits, *problem.rows.inside(best_heuristic(problem, search) * 1.0)]
-        problem = problem.varied(limits=limits, rows=Rows.stack(limits))
+        near = problem.rows.inside(best_heuristic(problem, search) * 1.0)
+        problem = problem.limited_to(problem.limits + near)
     method(problem, search)
 
 

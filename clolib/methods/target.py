@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from clolib.base.errors import Infeasible, NoSelection
+from clolib.methods.engine.repair import repair
 from clolib.methods.search import Result, Search
 from clolib.methods.stand_ins import in_the_limit
 from clolib.objectives import CapitalCost
@@ -20,20 +21,23 @@ from clolib.problem import Problem
 #: The first runs stop at this gap, and so does the search for the least size if the spread varies.
 _ROUGH = 0.03
 #: A size is aimed at in at most so many runs, and so many rounds may pass with no progress.
-_TRIES, _PATIENCE = 5, 3
+_TRIES = 5
+_PATIENCE = 3
 #: The part of the time left for a run that seeks a selection, and for one that seeks a bound.
-_TRIAL, _PROOF = 0.15, 0.3
+_TRIAL = 0.15
+_PROOF = 0.3
 #: A larger deal takes worse loans, so the size must grow by this power of the relief that it lacks.
 _GROWTH = 1.15
 
 
 def meet_target(solve: Callable[..., Result], problem: Problem, search: Search) -> None:
     """Find the least premium that meets `problem.target`, by running `solve` at several sizes."""
-    sizes, gap = _Sizes(solve, problem, search), search.settings.gap
+    sizes = _Sizes(solve, problem, search)
+    gap = search.settings.gap
     price = sizes.price
     sizes.aim(sizes.inverse, 2 * sizes.low, _ROUGH)
     sizes.narrow(max(gap, _ROUGH) if price.beta else gap)
-    if search.best is None:
+    if not search.best:
         sizes.refuse()
     elif price.beta:
         with suppress(Infeasible, NoSelection):
@@ -58,20 +62,24 @@ class _Sizes:
         The most relief that any run has found.
     """
 
+    most = 0.0
+
     def __init__(self, solve: Callable[..., Result], problem: Problem, search: Search) -> None:
-        assert problem.target is not None
-        self.solve, self.problem, self.search = solve, problem, search
-        self.target, self.portion = problem.target, problem.pool.portion
+        self.solve = solve
+        self.problem = problem
+        self.search = search
+        self.target: Any = problem.target
+        self.portion = problem.pool.portion
         self.low = problem.rows.floor
         self.high = self.ceiling = problem.rows.ceiling
         self.need = self.target.bound / self.target.full
         self.price: Any = problem.objective
         self.inverse = CapitalCost(1 / problem.structure.thickness, 0.0)
-        self.most = 0.0
 
     def run(self, cost: CapitalCost, low: float, high: float, gap: float, part: float) -> Result:
         """Run the method on a range of sizes, in `part` of the time left, and offer its result."""
-        search, problem = self.search, self.problem.per_relief(cost, low, high)
+        search = self.search
+        problem = self.problem.per_relief(cost, low, high)
         if cost is self.inverse:  # the loss plays no part, so the quickest model will do
             problem = in_the_limit(problem)
         settings = dict(search.settings, gap=gap, time_limit=part * search.time_left() + 0.2)
@@ -102,10 +110,9 @@ class _Sizes:
         with suppress(Infeasible, NoSelection):
             for _ in range(_TRIES):
                 size = min(max(size, self.low), self.ceiling - self.portion.min() / 2)
-                no_gain = (
-                    cost is self.inverse and self.search.best and size > self.high * (1 - gap / 4)
-                )
-                if no_gain or abs(size - tried) < tried * gap / 4:
+                if cost is self.inverse and self.search.best and size > self.high * (1 - gap / 4):
+                    return
+                if abs(size - tried) < tried * gap / 4:
                     return
                 tried = size
                 found = self.run(cost, size, size * (1 + gap / 4) + self.portion.max(), gap, _TRIAL)
@@ -113,7 +120,8 @@ class _Sizes:
 
     def narrow(self, wanted: float) -> None:
         """Bring `low` and `high` to within a `wanted` gap, or as near as the method can."""
-        top, idle = self.high, 0
+        top = self.high
+        idle = 0
         while idle < _PATIENCE and self.low <= self.high:
             width = self.high - self.low
             if self.search.best and width < wanted * self.high:
@@ -126,7 +134,7 @@ class _Sizes:
                 gap = min(gap, _ROUGH)
                 size = self.needed(found, gap)
                 near = size < (1 + 2 * gap) * found.evaluation.notional_share
-                if near or self.search.best is None:  # from further off, the estimate is poor
+                if near or not self.search.best:  # from further off, the estimate is poor
                     self.aim(self.inverse, size, gap)
             except Infeasible:
                 self._raise_low(top + 1e-10)
@@ -144,19 +152,13 @@ class _Sizes:
 
     def refuse(self) -> None:
         """Look for the largest deal that the limits allow, to give its relief in the error."""
-        small, large = self.portion.min(), self.ceiling
-        size = small
-        for _ in range(2 * _TRIES):
-            try:
-                small = self.run(
-                    self.inverse, size, large, _ROUGH, _TRIAL
-                ).evaluation.notional_share
-            except (Infeasible, NoSelection):
-                if not self.most:  # the limits clash at any size, or nothing frees capital
-                    raise
-                large = size
-            size = (small + large) / 2
-        if self.search.best is None and self.low > self.high:
+        smallest = self.portion.min()
+        limits = self.problem.per_relief(self.inverse, smallest, self.ceiling).limits
+        largest = self.portion @ repair(limits, self.portion > 0, self.portion)
+        self.run(self.inverse, smallest, 1, _ROUGH, _TRIAL)  # this raises if nothing frees capital
+        with suppress(Infeasible, NoSelection):
+            self.run(self.inverse, largest, 1, _ROUGH, _TRIAL)
+        if not self.search.best and self.low > self.high:
             raise Infeasible(
                 f"No selection frees {self.target.bound:,.15g} of risk-weighted assets. The most "
                 f"relief that was found is {self.most:,.2f}. Lower min_rwa_relief, sell a thicker "

@@ -9,6 +9,7 @@ import pytest
 
 from clolib import Deal, Problem, draw_pool
 from clolib.base.arrays import subsets
+from clolib.base.bounds import LONGEST
 from clolib.methods.certified.box import Box
 from clolib.methods.certified.concentration import Concentration
 from clolib.methods.certified.descent import Descent
@@ -37,6 +38,11 @@ def proof_of(problem):
     return Proof(Descent(Tangents(Search(problem, Settings())), problem.rows, 1e-3), few=0)
 
 
+def box_of(problem, low, high, names=()):
+    ranges = dict(zip(names or problem.averages, np.c_[low, high], strict=True))
+    return Box(problem, ranges | {LONGEST: (0, np.inf)})
+
+
 def mixed_problem(objective, **terms):
     rng = np.random.default_rng(0)
     columns = {
@@ -54,10 +60,8 @@ def test_directions_alone_bound_every_point_of_a_box(objective, seed):
     names = [*problem.averages, *["tranche_es"] * (objective == "Tail")]
     low = rng.uniform([0.06, 1, 0, 0.1], [0.1, 9, 0.05, 0.5])[: len(names)]
     width = (np.array([0.1, 10, 0.1, 0.5]) * 10 ** rng.uniform(-2, 0, 4))[: len(names)]
-    box, place = (
-        Box.cover(problem, low, low + width, names),
-        rng.beta(0.2, 0.2, (len(names), 20_000)),
-    )
+    box = box_of(problem, low, low + width, names)
+    place = rng.beta(0.2, 0.2, (len(names), 20_000))
     points, slopes = low[:, None] + width[:, None] * place, rng.normal(0, 0.01, len(names))
     measured = {"tranche_el": 0.1 + slopes @ place, "tranche_es": points[-1]}
     scores = problem.score(problem.values(points[: len(problem.averages)], **measured))
@@ -68,18 +72,19 @@ def test_directions_alone_bound_every_point_of_a_box(objective, seed):
 def test_a_box_of_one_point_allows_for_round_off():
     problem = mixed_problem("Green")
     at = np.array([0.1, 5, 0.02, 70])
-    values = Box.cover(problem, at, at).best_within(*np.zeros((2, 4, 1)), np.zeros(16))
+    box = box_of(problem, at, at)
+    values = box.best_within(*np.zeros((2, 4, 1)), box.heights)
     assert values["carbon"] < 70 and values["wac"] > 0.02
 
 
 def test_a_target_that_any_score_meets_needs_no_loss():
     at = np.array([0.1, 5, 0.02, 70])
-    assert (Box.cover(mixed_problem("Green"), at, 2 * at).needed(-np.inf) == 0).all()
+    assert (box_of(mixed_problem("Green"), at, 2 * at).needed(-np.inf) == 0).all()
 
 
 def test_each_half_of_a_box_gets_its_own_release_when_no_tranche_is_kept():
     problem = Problem(draw_pool(20), Deal(objective="capital-cost", attachments=[]))
-    for half in proof_of(problem).root.halves(0, 0.14):
+    for half in proof_of(problem).root.split("pool_capital", 0.14):
         assert half.box.heights["released"] == pytest.approx(half.box.corners[0])
 
 
@@ -91,7 +96,7 @@ def test_every_selection_lies_in_a_branch_whose_planes_hold_for_it(objective, te
     branches, ways = [proof.root], problem.objective.directions
     for curve, at in (("(loss)", -1.5), ("(balance)", 3.0)):
         if curve in proof.root.crossings and proof.root.crossings[curve].splits:
-            branches = [part for branch in branches for part in branch.by_crossing(curve, at)]
+            branches = [part for branch in branches for part in branch.split(curve, at)]
     selections = [w for w in subsets(7) if problem.rows.admit(w)][:: 16 if "loss" in terms else 4]
     for selection in selections:
         proof.tangents.at(selection * 1.0)
@@ -99,12 +104,12 @@ def test_every_selection_lies_in_a_branch_whose_planes_hold_for_it(objective, te
         own = [
             branch
             for branch in branches
-            if all(row @ shares >= 0 for c in branch.crossings.values() for row in c.conditions())
+            if all(row @ shares >= 0 for c in branch.crossings.values() for row in c.planes[1])
         ]
         assert own
         for name in ways.keys() & {"tranche_el", "tranche_es", "tranche_wal"}:
             true = ways[name] * (vars(found) | found.further)[name]
-            planes = np.array(proof.space.below(name, own[0], proof.tangents))
+            planes = np.array(proof.space.below(name, own[0]))
             assert np.max(planes @ shares) < true
 
 
@@ -113,7 +118,7 @@ def test_a_kept_tangent_has_its_error_taken_off():
     tangents = Tangents(Search(problem, Settings()))
     for name, part in tangents.at(np.ones(7)).slices.items():
         tangent = part.bounding(-1 if name == "tranche_wal" else 1)[0]
-        assert np.all(tangents.kept[name][-1].plane < part.weight * tangent.slope)
+        assert np.all(tangents.kept[name][-1][0] < part.weight * tangent.slope)
 
 
 def test_the_shortfall_of_a_tranche_that_the_tail_wipes_out():

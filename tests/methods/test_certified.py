@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clolib import life
+from clolib.base.bounds import LONGEST
 from clolib.base.errors import Infeasible
 from clolib.deal import Deal
 from clolib.loss import FactorModel, Tangent
@@ -86,13 +87,13 @@ def test_a_bound_set_too_high_is_not_proved(objective, loans):
 def test_bounds_hold_whatever_the_lp_answers(monkeypatch, seed):
     rng, propose = np.random.default_rng(seed), Relaxation.propose
 
-    def careless(self, planes, scale, envelope=None):
-        answer = propose(self, planes, scale, envelope)
-        if envelope is None:
+    def careless(self, planes, scale, *box):
+        answer = propose(self, planes, scale, *box)
+        if not box:
             return answer
         return answer._replace(
             value=answer.value + scale * rng.normal(0, 0.01),
-            trait_prices=answer.trait_prices * rng.lognormal(0, 0.1, len(answer.trait_prices)),
+            tie_prices=answer.tie_prices * rng.lognormal(0, 0.1, len(answer.tie_prices)),
             row_prices=answer.row_prices * rng.lognormal(0, 0.3),
         )
 
@@ -125,7 +126,9 @@ def test_a_box_bounds_every_point_inside(pool_12, seed, objective, order):
     problem = Problem(pool_12, deal.replace(rating_b=rng.uniform(0, 10)))
     low = rng.uniform([0.1, 0.5, 0], [0.2, 20, 0.1])
     high = low + np.array([0.1, 10, 0.1]) * 10 ** rng.uniform(-3, 0, 3)
-    box, place = Box.cover(problem, low, high), rng.beta(0.4, 0.4, (3, 2000))
+    ranges = dict(zip(problem.averages, np.c_[low, high], strict=True))
+    box = Box(problem, ranges | {LONGEST: (0, np.inf)})
+    place = rng.beta(0.4, 0.4, (3, 2000))
     points = low[:, None] + (high - low)[:, None] * place
     level, slopes = rng.uniform(0, 0.003), rng.normal(0, 0.001, 3)
     figures = Figures.of(

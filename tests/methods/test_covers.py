@@ -11,7 +11,7 @@ from clolib.base.errors import Infeasible
 from clolib.deal import Deal
 from clolib.limits.size import size_rows
 from clolib.methods import solve
-from clolib.methods.engine.covers import between, with_covers, without_covers
+from clolib.methods.engine.covers import with_covers, without_covers
 from clolib.pool.draw import draw_pool
 from clolib.problem import Problem
 from clolib.rows import TOLERANCE
@@ -38,7 +38,10 @@ def test_no_feasible_selection_breaks_a_cover(seed):
     assert np.array_equal(holds(with_covers(rows), taken), holds(rows, taken))
     low, high = np.sort(rng.choice(taken.sum(axis=1)[taken.sum(axis=1) >= 0.5], 2))
     inside = (low - 1e-13 <= taken.sum(axis=1)) & (taken.sum(axis=1) <= high + 1e-13)
-    assert np.array_equal(holds(between(rows, low, high), taken), holds(rows, taken) & inside)
+    assert np.array_equal(
+        holds(with_covers(rows + size_rows(pool.portion, low, high)), taken),
+        holds(rows, taken) & inside,
+    )
     assert not np.any(
         holds(without_covers(rows + size_rows(pool.portion, 0.6)), taken) > holds(rows, taken)
     )
@@ -73,4 +76,6 @@ def test_a_single_name_cap_and_the_floor_are_a_smallest_clash(sba_pool):
 def test_a_loan_that_the_tolerance_lets_in_is_not_barred():
     pool, deal = capped([1 + 2e-11, 1, 1, 1], list("abcd"), cap=0.25, floor=0.5)
     rows = Problem(pool, deal).rows
-    assert holds(rows, pool.portion) and holds(between(rows, 0.5, 1), pool.portion)
+    assert holds(rows, pool.portion) and holds(
+        without_covers(rows + size_rows(pool.portion, 1)), pool.portion
+    )

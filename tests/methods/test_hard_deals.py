@@ -113,11 +113,8 @@ def test_caps_on_a_crowd_of_borrowers_leave_the_lp_small(monkeypatch):
     programs = counted(monkeypatch, relaxation, "elastic_lp")
     result = solve(problem, gap=0.08, time_limit=600)
     assert result.status == "optimal"
-    assert (
-        max(len(sides) for _, _, _, _, sides, *_ in programs)
-        < 100
-        < len(covers.overfull(problem.rows).rows)
-    )
+    assert max(len(sides) for *_, sides in programs) < 100
+    assert len(covers.overfull(problem.rows).rows) > 400
 
 
 @pytest.fixture
@@ -142,7 +139,7 @@ def test_no_feasible_selection_pays_a_crowds_charge_or_beats_its_bound(seed, any
     selections = subsets(12)[1:]
     taken = selections * pool.portion
     paid = taken @ crowd.Crowd.under(rows).charge(margins)
-    bound = relaxation.Relaxation(rows, lambda: 60.0).price(margins, np.zeros(len(rows))).bound
+    bound = relaxation.Relaxation(rows).price(margins, np.zeros(len(rows)))[0]
     ruled_out = (paid > 0) | (taken @ margins < bound * taken.sum(axis=1))
     if seed % 6 == 0:  # exemptions, ties and second caps may leave so small a pool free
         assert ruled_out.any()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import islice
+from unittest.mock import Mock
 
 import mip
 import numpy as np
@@ -15,8 +16,7 @@ from clolib.base.errors import Infeasible
 from clolib.deal import Deal
 from clolib.methods import clustering, solve
 from clolib.methods.engine import solver
-from clolib.methods.engine.knapsack import cheapest
-from clolib.methods.engine.pricing import Decided
+from clolib.methods.engine.pricing import Decided, cheapest
 from clolib.methods.engine.relaxation import Relaxation
 from clolib.methods.engine.repair import repair
 from clolib.methods.exhaustive import Completions
@@ -29,10 +29,6 @@ from clolib.pool.draw import draw_pool
 from clolib.problem import Problem
 
 SEEDS = st.integers(0, 10**6)
-
-
-def forever():
-    return 60.0
 
 
 @given(SEEDS, st.integers(1, 5000), st.floats(0.001, 1), st.sampled_from([3, 10**9]))
@@ -56,7 +52,7 @@ def test_cheapest_is_the_optimum_of_the_fractional_program(seed, floor, held, pa
         [1],
         [(0, None)] * 20 + [(0, 1 / floor)],
     )
-    assert cheapest(cost, size, floor, held, paid).average == pytest.approx(exact.fun, abs=1e-7)
+    assert cheapest(cost, size, floor, held, paid)[0] == pytest.approx(exact.fun, abs=1e-7)
 
 
 @pytest.mark.parametrize("shift", [-1, 0, 1])
@@ -70,7 +66,7 @@ def test_the_relaxation_solves_the_whole_lp(shift):
     cost = 50 * pool.pd * pool.lgd - 1 + shift
     matrix = (rows.matrix.toarray() + rows.total[:, None]) * pool.portion
     exact = linprog(cost * pool.portion, -matrix, -rows.least, bounds=(0, 1))
-    ours = Relaxation(rows, forever).minimise(cost)
+    ours = Relaxation(rows).minimise(cost)
     assert cost @ (ours.weights * pool.portion) == pytest.approx(exact.fun, abs=1e-6)
     assert rows.slack(ours.weights * pool.portion).min() > -1e-8
 
@@ -79,8 +75,9 @@ def test_the_relaxation_solves_the_whole_lp(shift):
 def test_repair_moves_the_least_notional(seed):
     pool, everything = draw_pool(12, seed, sectors=["a", "b"]), np.ones(12, dtype=bool)
     problem = Problem(pool, Deal(min_share=0.3, limit=[{"by": "sector", "max_share": 0.53}]))
-    repaired = repair(problem.limits, everything, np.zeros(12), forever)
-    least = 1 - Completions(problem.rows, Decided.nothing(12)).sums(1.0).max()
+    repaired = repair(problem.limits, everything, np.zeros(12))
+    ways = Completions(problem.rows, Decided.forced(problem.rows))
+    least = 1 - max(ways.selection(way) @ pool.portion for way in range(len(ways)))
     assert ~repaired @ pool.portion == pytest.approx(least, abs=0.1 * np.median(pool.portion))
     assert problem.evaluate(repaired).feasible
 
@@ -115,28 +112,23 @@ def test_cbc_is_not_believed_when_it_calls_a_time_out_infeasible(monkeypatch):
     clock = iter(range(0, 1000, 10))
     monkeypatch.setattr(solver, "perf_counter", lambda: next(clock))
     monkeypatch.setattr(mip.Model, "optimize", lambda *_, **__: mip.OptimizationStatus.INFEASIBLE)
-    looks = iter([5.0, 5.0])
-
-    def time_left():
-        for seconds in looks:
-            return seconds
-        raise OutOfTime
-
+    monkeypatch.setattr(solver, "seconds_left", Mock(side_effect=[5.0] * 4 + [OutOfTime]))
+    program = solver.Program(np.ones(1), np.ones(2), whole=True)
     with pytest.raises(OutOfTime):
-        solver.Program(np.ones(1), np.zeros(1), np.ones(1), time_left, binaries=1).solve()
+        program.solve()
 
 
 def test_a_relaxed_lp_on_cbc_keeps_to_its_tolerance():
     """At CBC's own tolerance of 1e-6, x = 1 would pass for x >= 1 + 1e-7."""
-    program = solver.Program(np.ones(2), np.zeros(2), np.ones(2), forever)
+    program = solver.Program(np.ones(2), np.ones(3))
     row = program.add_row(np.ones(2), 2)
-    assert program.solve().x == pytest.approx([1, 1])
+    assert program.solve() == pytest.approx([1, 1])
     row.rhs = 2 + 1e-7
-    assert program.solve().infeasible
+    assert program.solve() is None
 
 
 def test_a_false_infeasibility_from_cbc_is_overruled(monkeypatch):
-    monkeypatch.setattr(solver.Program, "solve", lambda *_: solver.Solution(infeasible=True))
+    monkeypatch.setattr(solver.Program, "solve", lambda *_: None)
     problem = Problem(draw_pool(30), Deal(limit=[{"average": "maturity", "max": 5}]))
     assert solve(problem, "heuristic-maturity").evaluation.feasible
 
@@ -153,7 +145,7 @@ def test_the_subprogram_is_the_papers_with_a_slack_for_every_node(dof):
         0.75 * np.r_[np.full(len(weights), 0.2), -1, -targets],
         bounds=[(0, 1)] * 60 + [(0, None)] * len(weights),
     )
-    ours = SubProgram(problem, problem.rows, 100, 1.0, np.ones(60), forever).relax(targets)
+    ours = SubProgram(problem, problem.rows, 100, 1.0, np.ones(60)).relax(targets)
     loss = weights @ np.maximum(losses @ (ours * size) - 0.75 * 0.2, 0)
     assert 1e4 * loss == pytest.approx(exact.fun, rel=1e-5)
 

@@ -109,7 +109,7 @@ def test_under_the_worst_case_the_tail_sort_goes_by_the_worst_stress():
 def test_a_sort_that_breaks_a_limit_gets_more_than_the_nearest_repair(pool_1000):
     problem = Problem(pool_1000, Deal(limit=[{"average": "rate", "min": 0.018}]))
     key = tail_loss(problem)
-    nearest = repair(problem.limits, fill(problem, key), key, lambda: 60)
+    nearest = repair(problem.limits, fill(problem, key), key)
     result = solve(problem, "heuristic-tail")
     assert result.objective < 1.01 * solve(problem).lower_bound
     assert problem.evaluate(nearest).score > 1.1 * result.objective

@@ -42,7 +42,7 @@ def select_and_prove(problem: Problem, search: Search, few: int | None = None) -
             "certified needs the tangents of a large-pool model or of the finite pool, and this "
             "loss model has none. Use program1 or program2."
         )
-    if uses_loss(problem) or problem.loss.large_pool is None:
+    if uses_loss(problem) or not problem.finite:
         _select_and_prove(problem, search, few)
     else:
         on_large_pool(partial(_select_and_prove, few=few), problem, search)
@@ -56,12 +56,12 @@ def _select_and_prove(problem: Problem, search: Search, few: int | None) -> None
     choices = Decided.forced(problem.rows).choices(problem.rows)
     if few is None:
         few = MOST_CHOICES if choices <= MOST_CHOICES else _FEW
-    if problem.loss.large_pool and choices > few:
+    if problem.finite and choices > few:
         method = partial(_select_and_prove, few=few)
         gap = max(search.settings.gap, _LARGE_POOL_GAP)
         with suppress(OutOfTime):
             on_large_pool(method, problem, search, _LARGE_POOL_TIME, start=start, gap=gap)
-    if search.best is None and search.offer(start).score == np.inf:
+    if not search.best and search.offer(start).score == np.inf:
         start = find_release(problem, search, start, few)
         search.offer(start)
     weights = 1.0 * (search.best.selected if search.best else start)

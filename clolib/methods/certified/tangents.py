@@ -36,7 +36,7 @@ class Tangents:
     def __init__(self, search: Search) -> None:
         self.search = search
         self.problem = problem = search.problem
-        self.finite = problem.loss.large_pool is not None
+        self.finite = problem.finite
         self.kept: dict[str, list[tuple[Floats, float]]] = defaultdict(list)
         self._most = np.clip(_ENTRIES // len(problem.pool), _KEPT, _MOST_KEPT)
 

@@ -65,7 +65,7 @@ def outer_search(
             targets = averages(weights)
 
     # The paper's search. The fewer the loans, the further whole loans lie from the LP's solution.
-    step = max(0.005, 3 * float(np.sum(sub.portion**2)))
+    step = max(0.005, 3 * np.sum(sub.portion**2))
     for steps in (-step * up, step * up):
         targets = descend(g, targets, steps, 40)
 
@@ -92,7 +92,8 @@ def _nelder_mead(
 def most_notional(problem: Problem, search: Search, start: Numbers) -> float:
     """Return the cap on the notional, widened to hold the start and a typical loan."""
     cap = search.settings.notional_cap
-    floor, portion = problem.rows.floor, problem.pool.portion
+    floor = problem.rows.floor
+    portion = problem.pool.portion
     if cap is None or not search.settings.additions:
         return 1 + 1e-9
-    return max(floor * (1 + cap), floor + float(np.median(portion)), float(start @ portion)) + 1e-9
+    return max(floor * (1 + cap), floor + np.median(portion), start @ portion) + 1e-9

@@ -19,31 +19,33 @@ def program1(problem: Problem, search: Search) -> None:
     average, and the best of parents and children survive. The penalty rises while the leader is
     infeasible, and eases while it is not. The search ends when it has long stood still.
     """
-    portion, rows = problem.pool.portion, problem.rows
+    rows = problem.rows
+    portion = rows.portion
     loans = len(portion)
     secure_fallback(problem, search)
     screen = Screen(problem, problem.capital_rules(portion)) if problem.loss.linear else None
     count = int(np.clip(10_000_000 // loans, 8, _POPULATION))
 
-    def score(weights: Floats) -> Floats:
-        if screen is not None:
-            search.evaluations += len(weights)
-            return screen(weights)
-        return np.array([_exact_score(search, selection) for selection in weights])
-
     def assess(people: Flags) -> tuple[Floats, Floats]:
+        """Return each selection's score, and by how much it misses the floor and the limits."""
         weights = people.astype(float)
+        if screen:
+            search.evaluations += len(weights)
+            scores = screen(weights)
+        else:
+            scores = np.array([_exact_score(search, selection) for selection in weights])
         slack = (weights @ portion - rows.floor)[:, None]
         if len(rows) > 1:  # the floor alone needs no second copy of the population
             slack = rows.slack(weights * portion)
-        return score(weights), np.maximum(-slack - TOLERANCE, 0).sum(axis=1)
+        return scores, np.maximum(-slack - TOLERANCE, 0).sum(axis=1)
 
     population = search.rng.random((count, loans), dtype=np.float32) < rows.floor
     if search.settings.start is not None:
         population[: count // 2] = search.settings.start
     scores, shortfalls = assess(population)
-    penalty = 10 * problem.objective.scale(float(scores.min()))
-    best, unscored = np.inf, None
+    penalty = 10 * problem.objective.scale(scores.min())
+    best = np.inf
+    unscored = None
     generation = improved_at = 0
     next_look = 0.0
     try:
@@ -52,12 +54,13 @@ def program1(problem: Problem, search: Search) -> None:
             if shortfalls[champion] == 0 and scores[champion] < best:
                 if not best - scores[champion] < 1e-7 * abs(scores[champion]):
                     improved_at = generation
-                best, unscored = scores[champion], population[champion]
+                best = scores[champion]
+                unscored = population[champion]
             if generation >= next_look:  # exact scores are slower, so take them ever less often
                 next_look = 1.1 * generation + 1
                 if unscored is not None:
                     search.offer(unscored)
-                elif search.best is None and generation > 0:
+                elif generation and not search.best:
                     offer_repaired(search, population[0])
                 unscored = None
             search.time_left()
@@ -70,7 +73,8 @@ def program1(problem: Problem, search: Search) -> None:
             twin = np.r_[False, np.diff(fitness[ranked]) <= 1e-13 * np.abs(fitness[ranked[1:]])]
             keep = ranked[np.argsort(twin, kind="stable")[:count]]
             population = np.concatenate([children, population])[keep]
-            scores, shortfalls = scores[keep], shortfalls[keep]
+            scores = scores[keep]
+            shortfalls = shortfalls[keep]
             penalty = min(penalty * 1.02, 1e12) if shortfalls[0] > 0 else max(penalty / 1.02, 1e-9)
             generation += 1
     finally:

@@ -22,9 +22,10 @@ def offer_projection(
     Returns the figures of the projection itself.
     """
     selected = clusters.project(weights)
-    selected[np.argmax(weights[clusters.labels])] |= not selected.any()
+    if not selected.any():
+        selected[weights[clusters.labels].argmax()] = True
     evaluation = search.offer(selected, estimate)
-    if not evaluation.feasible and (search.best is None or evaluation.score < search.score):
+    if not evaluation.feasible and (not search.best or evaluation.score < search.score):
         offer_repaired(search, selected, estimate)
     return evaluation
 
@@ -45,20 +46,19 @@ def program2(problem: Problem, search: Search) -> None:
         raise InputError(f"program2 takes at most {_MOST_CLUSTERS:,} clusters.")
     screen = None
     if problem.loss.linear:
-        screen = Screen(
-            problem.without_limits(centroids), problem.capital_rules(problem.pool.portion)
-        )
+        rules = problem.capital_rules(problem.pool.portion)
+        screen = Screen(problem.without_limits(centroids), rules)
 
     def score(weights: Floats) -> Floats:
         search.time_left()
-        if screen is not None:
+        if screen:
             search.evaluations += len(weights)
             return screen(weights)
         figures = offer_projection(search, clusters, weights[0], None)
         return steering([figures.score], figures.pool_capital)
 
     def penalised(points: Floats) -> Floats:
-        batch = 1 if screen is None else 256
+        batch = 256 if screen else 1
         scores = np.concatenate([*map(score, np.split(points, range(batch, len(points), batch)))])
         return scores + penalty * shortfall(points)
 
@@ -99,5 +99,5 @@ def program2(problem: Problem, search: Search) -> None:
                 return
     finally:
         selected = clusters.project(best)
-        if screen is not None and selected.any():
+        if screen and selected.any():
             search.offer(selected, estimate(best))

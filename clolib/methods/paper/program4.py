@@ -32,20 +32,18 @@ def program4(problem: Problem, search: Search) -> None:
     sub = SubProgram(prototypes, rows, settings.nodes, most, first, equal)
     scores: dict[bytes, float] = {}  # many targets lead to one selection
 
-    def projected_score(weights: Floats) -> float:
-        if settings.additions:
-            return offer_projection(search, clusters, weights, sub.score(weights)).score
-        found = search.offer(clusters.project(weights), sub.score(weights))  # with no repair
-        return found.score if found.feasible else RULED_OUT
-
     def g(targets: Floats) -> float:
         """Return the exact score of the projection of the weights that solve Sub-program 4."""
         weights = sub.relax(targets)
         if weights is None:
             return RULED_OUT
-        key = np.packbits(clusters.project(weights)).tobytes()
-        if key not in scores:
-            scores[key] = projected_score(weights)
+        selected = clusters.project(weights)
+        key = np.packbits(selected).tobytes()
+        if key not in scores and settings.additions:
+            scores[key] = offer_projection(search, clusters, weights, sub.score(weights)).score
+        elif key not in scores:  # with no repair
+            found = search.offer(selected, sub.score(weights))
+            scores[key] = found.score if found.feasible else RULED_OUT
         return scores[key]
 
     outer_search(sub, g, first, search)

@@ -13,7 +13,8 @@ class Screen:
     """Scores a whole population with one matrix product. What it finds is then scored exactly."""
 
     def __init__(self, problem: Problem, rules: CapitalRule | None) -> None:
-        self.problem, self.rules = problem, rules
+        self.problem = problem
+        self.rules = rules
         self._weights, losses, self._smoother = problem.loss.table()
         ones = np.ones(len(problem.pool))
         self._columns = np.vstack([ones, problem.traits, problem.structure.balances * ones, losses])
@@ -37,7 +38,7 @@ class Screen:
         if tail is not None:
             measured["tranche_es"] = shortfall(loss, self._weights, tail) / size
         scores = problem.score(problem.values(means[:, :count].T, self.rules, **measured))
-        return steering(np.where(empty, np.inf, scores), means[:, 0] * ~empty)
+        return steering(np.where(empty, np.inf, scores), np.where(empty, 0, means[:, 0]))
 
 
 def steering(scores: Numbers, pool_capital: Numbers) -> Numbers:

@@ -12,12 +12,12 @@ from clolib.base.arrays import Floats
 
 
 def nelder_mead(
-    function: Callable[[Floats], Floats], start: Floats, step: float, tolerance: float = 1e-4
+    function: Callable[[Floats], Floats], start: Floats, step: float
 ) -> Iterator[Floats]:
     """Minimise over the unit cube, and yield the best point after each step.
 
     `function` scores each row of its argument. The search ends when the best and the worst
-    vertex differ by less than `tolerance` everywhere.
+    vertex differ by less than 1e-4 everywhere.
     """
     n = len(start)
     moves = np.where(start + step <= 1, step, -step)
@@ -30,9 +30,10 @@ def nelder_mead(
         return point, function(point[None])[0]
 
     while True:
-        best, worst = values.argmin(), values.argmax()
+        best = values.argmin()
+        worst = values.argmax()
         yield simplex[best]
-        if np.abs(simplex[worst] - simplex[best]).max() < tolerance:
+        if np.abs(simplex[worst] - simplex[best]).max() < 1e-4:
             return
         centre = (total - simplex[worst]) / n
         away = centre - simplex[worst]
@@ -50,4 +51,5 @@ def nelder_mead(
                 total = simplex.sum(axis=0)
                 continue
         total += point - simplex[worst]
-        simplex[worst], values[worst] = point, value
+        simplex[worst] = point
+        values[worst] = value

@@ -146,7 +146,9 @@ class SubProgram:
         for free, branches in ((24, 30), (60, 100), (200, 100)):
             while True:
                 planes = self._planes - self._above
-                found = round_loans(rows, weights, margins, free, planes, gap, branches, self._offsets)
+                found = round_loans(
+                    rows, weights, margins, free, planes, gap, branches, self._offsets
+                )
                 if found is None:
                     break
                 loss = self._loss(found * portion)
@@ -186,7 +188,7 @@ class SubProgram:
     def _loss(self, taken: Floats) -> float:
         """Return eq. 21, times the tranche's size and the floor."""
         low, high = self.floor * np.array(self.problem.structure.sold)
-        return float(self._weights @ np.clip(self._losses @ taken - low, 0, high - low))
+        return self._weights @ np.clip(self._losses @ taken - low, 0, high - low)
 
     def _plane(self, taken: Floats, level: float) -> tuple[Floats, float]:
         """Return the slopes and the constant of the plane that touches Σ ω y at `taken`."""
