@@ -95,7 +95,7 @@ def cluster(
     count = count or default_clusters(len(pool))
     further = dict(zip(problem.averages[3:], problem.traits[3:], strict=True))
     schedule = problem.structure.schedule
-    if schedule is not None:
+    if schedule:
         further["age"] = SEASONING - schedule.young  # once off the ramp, all are alike
     if "balloon" in pool.columns:
         further["balloon"] = pool.numbers("balloon")

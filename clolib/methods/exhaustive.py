@@ -64,9 +64,8 @@ def best_of_all(problem: Problem, time_left: Callable[[], float] = seconds_left)
         raise InputError(f"Enumeration takes at most {MOST_CHOICES} loans to choose, not {count}.")
     ways = Completions(rows, decided)
     tried = (ways.selection(way) for way in range(len(ways)) if time_left())
-    scored = [(problem.evaluate(w).score, w) for w in tried if rows.admit(w)]
-    score, best = min(scored, key=lambda pair: pair[0], default=(np.inf, decided.taken))
-    if score == np.inf:
-        cause = "releases capital" if scored else "meets the floor and the limits"
+    best = min(filter(rows.admit, tried), key=lambda w: problem.evaluate(w).score, default=None)
+    if best is None or problem.evaluate(best).score == np.inf:
+        cause = "meets the floor and the limits" if best is None else "releases capital"
         raise Infeasible(f"No selection {cause}: every one was tried.")
     return best

@@ -1,8 +1,6 @@
 """The score of fractions of loans, with its slope in the shares, by the chain rule."""
 
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from clolib.base.arrays import Floats
 from clolib.base.curves import Slice
@@ -18,8 +16,9 @@ class Point(NamedTuple):
         The tangents of each figure that is a slice of a curve, such as the tranche's EL.
     partials
         The score's derivative in each figure and each average, by name.
-    further
-        The slope of the release through what it depends on besides K.
+    planes
+        The slope of each of those in the shares. The release's is through what it depends on
+        besides K.
     slope
         Its average at `shares` is 0, since a larger deal with the same mix has the same score.
     lumpiness
@@ -30,10 +29,15 @@ class Point(NamedTuple):
     shares: Floats
     slices: dict[str, Slice]
     partials: dict[str, float]
-    further: Floats
+    planes: dict[str, Floats]
     score: float
     slope: Floats
     lumpiness: float = 0.0
+
+    @property
+    def further(self) -> Floats:
+        """The release's plane."""
+        return self.planes["released"]
 
 
 def point_at(problem: Problem, weights: Floats, sliced: bool = True) -> Point:
@@ -44,12 +48,10 @@ def point_at(problem: Problem, weights: Floats, sliced: bool = True) -> Point:
     planes = {name: part.slope for name, part in slices.items()}
     measured = {name: max(float(plane @ shares), 0) for name, plane in planes.items()}
     score, partials = problem.sensitivities(shares, **measured)
-    further = np.zeros(len(pool))
+    further = 0 * shares
     if partials["released"]:
         at = problem.capital @ shares
         further += problem.rule.further_slope(problem.structure, pool, shares, at)
     planes |= dict(zip(problem.averages, problem.traits, strict=True), released=further)
-    slope = np.zeros(len(pool))
-    for name, plane in planes.items():
-        slope += partials[name] * plane
-    return Point(weights, shares, slices, partials, further, score, slope - slope @ shares)
+    slope: Any = sum(partials[name] * plane for name, plane in planes.items())
+    return Point(weights, shares, slices, partials, planes, score, slope - slope @ shares)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from clolib.base.arrays import Flags, Floats
+from clolib.base.arrays import Flags, Floats, Numbers
 from clolib.base.errors import InputError
 from clolib.methods.engine.relaxation import Relaxation
 from clolib.methods.engine.rounding import round_loans
@@ -96,8 +96,8 @@ def sort(name: str, problem: Problem, search: Search) -> None:
     if repaired is not None:
         rows = Rows.stack([problem.rows, *problem.rows.inside(repaired * 1.0)])
         cost = key - key @ problem.shares(repaired)
-        relaxed = Relaxation(rows).minimise(cost)
-        priced = whole_loans(rows, relaxed.weights, relaxed.margins, cost)
+        weights, margins, _ = Relaxation(rows).minimise(cost)
+        priced = whole_loans(rows, weights, margins, cost)
         if priced is not None:
             search.offer(priced, note=_PRICED)
 
@@ -105,8 +105,8 @@ def sort(name: str, problem: Problem, search: Search) -> None:
 def whole_loans(rows: Rows, weights: Floats, margins: Floats, cost: Floats) -> Flags | None:
     """Round an LP's solution, and decide more loans again while its `cost` is far from the LP's."""
     best = None
-    least = np.inf
-    near = _NEAR * np.abs(cost) @ rows.portion
+    least: Numbers = np.inf
+    near = _NEAR * float(np.abs(cost) @ rows.portion)
     for count, most in ((24, 0), (100, 0), (400, 1600)):
         found = round_loans(rows, weights, margins, count, cost, near / 10, most=most)
         above = np.inf if found is None else cost @ ((found - weights) * rows.portion)

@@ -9,6 +9,7 @@ more run bounds the cost of a unit of relief above the least size, and R times t
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from clolib.base.errors import Infeasible, NoSelection
@@ -32,9 +33,9 @@ _GROWTH = 1.15
 
 def meet_target(solve: Callable[..., Result], problem: Problem, search: Search) -> None:
     """Find the least premium that meets `problem.target`, by running `solve` at several sizes."""
-    sizes = _Sizes(solve, problem, search)
+    price: Any = problem.objective
+    sizes = _Sizes(solve, problem, search, problem.target, price.alpha)
     gap = search.settings.gap
-    price = sizes.price
     sizes.aim(sizes.inverse, 2 * sizes.low, _ROUGH)
     sizes.narrow(max(gap, _ROUGH) if price.beta else gap)
     if not search.best:
@@ -47,6 +48,7 @@ def meet_target(solve: Callable[..., Result], problem: Problem, search: Search) 
             sizes.aim(price, sizes.needed(found, gap), gap)
 
 
+@dataclass
 class _Sizes:
     """What is known about the smallest deal that meets the target. A size is a share of the pool.
 
@@ -56,24 +58,27 @@ class _Sizes:
         No smaller selection meets the target, and no larger one need be tried.
     need
         The target, as a size times the capital freed a unit.
-    price, inverse
-        The deal's cost of a unit of relief, and an objective whose score is 1 / r.
+    alpha
+        The least spread.
+    inverse
+        An objective whose score is 1 / r.
     most
         The most relief that any run has found.
     """
 
+    solve: Callable[..., Result]
+    problem: Problem
+    search: Search
+    target: Any
+    alpha: float
     most = 0.0
 
-    def __init__(self, solve: Callable[..., Result], problem: Problem, search: Search) -> None:
-        self.solve = solve
-        self.problem = problem
-        self.search = search
-        self.target: Any = problem.target
+    def __post_init__(self) -> None:
+        problem = self.problem
         self.portion = problem.pool.portion
         self.low = problem.rows.floor
         self.high = self.ceiling = problem.rows.ceiling
         self.need = self.target.bound / self.target.full
-        self.price: Any = problem.objective
         self.inverse = CapitalCost(1 / problem.structure.thickness, 0.0)
 
     def run(self, cost: CapitalCost, low: float, high: float, gap: float, part: float) -> Result:
@@ -90,7 +95,7 @@ class _Sizes:
         except NoSelection as error:
             raise KeyboardInterrupt if error.interrupted else error from None
         search.evaluations += found.evaluations
-        relief = self.target.relief(found.selected * 1.0)
+        relief = self.target.relief(found.selected)
         if relief >= self.target.bound and search.offer(found.selected).feasible:
             self.high = min(self.high, found.evaluation.notional_share * (1 - 1e-9))
         self.most = max(self.most, relief)
@@ -101,7 +106,7 @@ class _Sizes:
 
     def needed(self, found: Result, gap: float) -> float:
         """Return the size at which loans like those found should just meet the target."""
-        lack = self.target.bound / self.target.relief(found.selected * 1.0)
+        lack = self.target.bound / self.target.relief(found.selected)
         return found.evaluation.notional_share * (1 + gap / 4) * max(lack, lack**_GROWTH)
 
     def aim(self, cost: CapitalCost, size: float, gap: float) -> None:
@@ -145,16 +150,16 @@ class _Sizes:
             top = (self.low + self.high) / 2 if left > 0.7 * width else self.high
 
     def _raise_low(self, size: float) -> None:
-        """Record a least size, and the premium on it. A spread is never below α."""
+        """Record a least size, and the premium on it."""
         self.low = max(self.low, size)
         sold = self.problem.protected_notional * self.problem.structure.thickness
-        self.search.prove(self.price.alpha * sold * min(self.low, self.high) * (1 - 1e-9))
+        self.search.prove(self.alpha * sold * min(self.low, self.high) * (1 - 1e-9))
 
     def refuse(self) -> None:
         """Look for the largest deal that the limits allow, to give its relief in the error."""
         smallest = self.portion.min()
         limits = self.problem.per_relief(self.inverse, smallest, self.ceiling).limits
-        largest = self.portion @ repair(limits, self.portion > 0, self.portion)
+        largest: Any = self.portion @ repair(limits, self.portion > 0, self.portion)
         self.run(self.inverse, smallest, 1, _ROUGH, _TRIAL)  # this raises if nothing frees capital
         with suppress(Infeasible, NoSelection):
             self.run(self.inverse, largest, 1, _ROUGH, _TRIAL)

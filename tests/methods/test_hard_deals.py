@@ -19,6 +19,7 @@ from clolib.methods.search import Search
 
 BANK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "bank.py"))
 bank_pool = BANK["bank_pool"]
+DEALS = runpy.run_path(str(Path(__file__).with_name("random_deals.py")))
 
 
 def counted(monkeypatch, owner, name):
@@ -145,3 +146,13 @@ def test_no_feasible_selection_pays_a_crowds_charge_or_beats_its_bound(seed, any
         assert ruled_out.any()
     possible = rows.slack(taken).min(axis=1) > -1e-6
     assert not any(map(rows.admit, selections[ruled_out & possible]))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_branching_on_the_loans_of_a_crowd_keeps_a_true_bound(seed, any_cap_is_a_crowd, bounds):
+    rng = np.random.default_rng(seed)
+    columns = {"obligor": rng.integers(5, size=10)}
+    pool = replace(draw_pool(10, seed), notional=rng.lognormal(0, 0.5, 10), columns=columns)
+    problem = Problem(pool, Deal(min_share=0.5, limit=[{"by": "obligor", "max_share": 0.4}]))
+    solve(problem, DEALS["by_branching"])
+    assert max(bounds) <= DEALS["true_best"](problem)

@@ -66,7 +66,7 @@ def blame(space: Space, branch: Branch, cut: Cut, target: float) -> Blame:
     rows = branch.total.rows
     proposal = cut.proposal
     shares = cut.shares
-    total = proposal.weights @ rows.portion
+    total = float(proposal.weights @ rows.portion)
     scale = problem.objective.scale(target)
     spans, places, _ = blind(box, target)
     on_total = {TOTAL: float(rows.ceiling - rows.floor > _NARROWEST * rows.floor)}

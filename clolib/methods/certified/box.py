@@ -7,6 +7,7 @@ F for all selections whose averages lie in the box.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -46,9 +47,8 @@ class Box:
         self.objective = problem.objective
         self.ranges = ranges
         self.names = list(ranges)[:-1]
-        self._ends = subsets(len(self.names)).T[::-1]  # whether each corner is at the high end
-        low, high = np.array([*ranges.values()])[:-1].T[..., None]
-        self.corners = np.where(self._ends, high, low)
+        self._ends = 1 * subsets(len(self.names)).T[::-1]  # 1 where a corner is at the high end
+        self.corners: Floats = np.take_along_axis(np.array([*ranges.values()])[:-1], self._ends, 1)
         named = dict(zip(self.names, self.corners, strict=True))
         ways = problem.directions
         self.planes = planes = known
@@ -89,7 +89,7 @@ class Box:
         before, after = np.take_along_axis(excess, np.array([step, step + 1]), axis=0)
         return _LOSSES[step] - before / np.maximum((after - before) / np.diff(_LOSSES)[step], tilt)
 
-    def least(self, tranche_el: Numbers) -> float:
+    def least(self, tranche_el: Numbers) -> Numbers:
         """Return a lower bound on F in the box, from a cut's value at the corners."""
         heights = self.heights | {"tranche_el": tranche_el + 0 * self.corners[0]}
         if self.objective.has_formula:
@@ -144,7 +144,7 @@ class Box:
     def check_directions(self) -> None:
         """Raise `NoBound` if the score is seen to move against a stated direction in this box."""
         rng = np.random.default_rng(0)
-        values = {name: rng.uniform(v.min(), v.max(), _CELLS) for name, v in self.heights.items()}
+        values: Any = {n: rng.uniform(v.min(), v.max(), _CELLS) for n, v in self.heights.items()}
         values["tranche_el"] = rng.choice(_LOSSES, _CELLS)
         before = self.score(values)
         for name, way in self.problem.directions.items():

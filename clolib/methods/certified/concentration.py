@@ -7,7 +7,7 @@ known.
 
 import numpy as np
 
-from clolib.base.arrays import Floats, Indices
+from clolib.base.arrays import Floats, Indices, Numbers
 from clolib.pool import Pool
 
 #: Each plane is moved by this fraction, which is more than its round-off.
@@ -43,10 +43,10 @@ class Concentration:
         """
         return np.minimum(self._whole / low, 1) * (1 + _MARGIN)
 
-    def of_whole_loans(self, shares: Floats, total: float) -> float:
+    def of_whole_loans(self, shares: Floats, total: float) -> Numbers:
         """Return the sum as whole loans near `shares` would have it, at that total."""
-        return float(np.where(self._alone, self._whole / total, self._exposure(shares)) @ shares)
+        return np.where(self._alone, self._whole / total, self._exposure(shares)) @ shares
 
-    def _exposure(self, shares: Floats) -> Floats:
+    def _exposure(self, shares: Floats) -> Numbers:
         """Return, for each loan, its borrower's share."""
-        return np.bincount(self._obligors, shares).astype(float)[self._obligors]
+        return np.bincount(self._obligors, shares)[self._obligors]

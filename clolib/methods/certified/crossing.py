@@ -58,7 +58,7 @@ class Crossing:
         if not self.splits or last - first < 1e-9:
             return 0.0, np.nan
         ceilings, conditions = self.planes
-        gaps = [abs(row @ shares) for row in conditions]
+        gaps = [abs(float(row @ shares)) for row in conditions]
         place = 0.75 if low == -np.inf else 0.5
         if len(gaps) == 2:  # go by where a straight line between the two ends would cross
             place = gaps[0] / (sum(gaps) + 1e-300)

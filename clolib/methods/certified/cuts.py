@@ -65,5 +65,5 @@ def next_cut(space: Space, branch: Branch, target: float) -> Cut | None:
     slopes = proposal.tie_prices @ np.reshape([tie.places for tie in ties], (-1, len(needed)))
     heights = bound + slopes - 100 * np.finfo(float).eps * magnitude
     shares = proposal.weights * portion / (proposal.weights @ portion or 1)
-    seen = max(plane @ shares for plane in planes)
+    seen = max(float(plane @ shares) for plane in planes)
     return Cut(heights, margins, relaxation.refine(margins), proposal, shares, seen)

@@ -122,8 +122,8 @@ class Descent:
         """Round under rows that stand in for the checks, and that hold the averages in place.
 
         Where the score bends, the vertex lies far beyond the lowest point. So no average may then
-        be more favourable than the point has it. Nor may the deal be smaller, since covers rule out
-        most near a floor.
+        be more favourable than the point has it. The floor is raised towards the point's size, since
+        covers rule out most near a floor.
         """
         problem = self.problem
         rows = self.relaxation.rows
@@ -136,8 +136,8 @@ class Descent:
                     worse = np.sign(point.partials[name]) * (trait - trait @ point.shares)
                     parts.append(Rows.of(rows.owners[0], problem.pool, worse / np.ptp(trait)))
         if parts or point.lumpiness or len(rows) > len(self.stated):
-            size = size_rows(self.portion, min(point.weights @ self.portion, rows.ceiling))
-            rows = with_covers(Rows.stack([self.stated, size, *parts]))
+            size = min(float(point.weights @ self.portion), (rows.floor + rows.ceiling) / 2)
+            rows = with_covers(Rows.stack([self.stated, size_rows(self.portion, size), *parts]))
             point = self._for_whole_loans(point)
             vertex = self.relaxation.under(rows).minimise(point.slope)
             if rows.slack(vertex.weights * self.portion).min() < -1e-7:
@@ -189,7 +189,7 @@ class Descent:
         rows, point, vertex = lead
         binding = np.flatnonzero(rows.slack(vertex.weights * self.portion) < 1e-7)
         visited = search.rng.permutation(binding)[:_POLISHED_ROWS]
-        for loans in [*(rows.row(k)[0] for k in visited), []]:
+        for loans in [*(rows.row(k)[0] for k in visited), visited[:0]]:
             blur = search.rng.lognormal(0, _BLUR, len(self.portion))
             doubt = (np.abs(vertex.margins) + 1e-12) * blur
             doubt[loans] /= _FAVOUR
@@ -198,7 +198,7 @@ class Descent:
 
     def _change(self, point: Point, vertex: Vertex) -> float:
         """Return the change in the score that the slope at a point promises at a vertex."""
-        return np.average(point.slope, weights=vertex.weights * self.portion + 1e-300)
+        return float(np.average(point.slope, weights=vertex.weights * self.portion + 1e-300))
 
     def _step(self, point: Point, weights: Floats) -> Point:
         """Return a lower point on the way to `weights`, or else the same point.
@@ -212,7 +212,8 @@ class Descent:
         ends = both * self.portion[:, None] / totals
         averages = problem.traits @ ends @ _ALONG
         rules = problem.capital_rules(point.shares)
-        further = point.further @ ends @ _ALONG - point.further @ point.shares
+        plane = point.planes["released"]
+        further = plane @ ends @ _ALONG - plane @ point.shares
         reach = len(_REACHES)
         for _ in range(_TRIALS):
             values = problem.values(averages, rules, **self.tangents.along(point, ends, _ALONG))
@@ -227,7 +228,7 @@ class Descent:
         return point
 
     def _round_vertex(self, lead: Lead, count: int, branches: int, growth: int) -> None:
-        count += min(2 * np.count_nonzero(lead.vertex.weights % 1), _MOST_EXTRA)
+        count += min(2 * int(np.count_nonzero(lead.vertex.weights % 1)), _MOST_EXTRA)
         self._round(lead, *lead.vertex[:2], count, branches, growth * count)
 
     def _round(

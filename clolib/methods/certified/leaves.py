@@ -34,12 +34,12 @@ def enumerate_branch(space: Space, branch: Branch, target: Callable[[], float]) 
         width = places[-1] - places[0]
         if sense >= 0:
             inside &= means <= width + _ROUND_OFF
-        if sense >= 0 and width:
-            first[axis] = np.maximum(first[axis], (means - _ROUND_OFF) / width)
+            if width:
+                first[axis] = np.maximum(first[axis], (means - _ROUND_OFF) / width)
         if sense <= 0:
             inside &= means >= -_ROUND_OFF
-        if sense <= 0 and width:
-            last[axis] = np.minimum(last[axis], (means + _ROUND_OFF) / width)
+            if width:
+                last[axis] = np.minimum(last[axis], (means + _ROUND_OFF) / width)
     values = box.best_within(first, last, box.heights | {"tranche_el": 0 * box.corners[0]})
 
     exact: dict[int, float] = {}

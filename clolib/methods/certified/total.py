@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from math import sqrt
 
-from clolib.base.arrays import Floats
+from clolib.base.arrays import Floats, Numbers
 from clolib.limits.size import size_rows
 from clolib.methods.engine.covers import with_covers
 from clolib.methods.engine.pricing import Decided, price
@@ -48,7 +48,7 @@ class Total:
         """Return a bound on the least average of `values`, from the floor and the loans forced."""
         return price(self.rows, values, 0 * self.rows.least, self.forced)[0]
 
-    def slack(self, prices: Floats, total: float) -> float:
+    def slack(self, prices: Floats, total: float) -> Numbers:
         """Return what the range's width takes off an average cost, by easing the caps."""
         rows = self.rows
         if self.relaxation.crowd:

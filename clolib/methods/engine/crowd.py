@@ -72,14 +72,14 @@ class Crowd:
         It is what the groups' loans gain by their margins, less the most that any subsets gain.
         """
         gains = np.maximum(-margins, 0)
-        worth = self._worth(gains)
-        floor = least_total(self._rows)
-        most = np.max(worth * self._may_fit, axis=1).sum() / floor
-        self.width = most - np.max(worth * self._fits, axis=1).sum() / floor
-        portion = self._rows.merged.portion
+        rows = self._rows
+        worth = self._worth(gains) / least_total(rows)
+        most = np.max(worth * self._may_fit, axis=1).sum()
+        self.width = most - np.max(worth * self._fits, axis=1).sum()
+        portion = rows.merged.portion
         counted = np.bincount(self._units.ravel(), self._use.ravel(), len(portion)) / portion
         allowed = (most + self._exempt * gains.max()) * (1 + 1e-9)
-        return self._rows.even(gains) * counted[self._rows.unit_of] - allowed
+        return rows.even(gains) * counted[rows.unit_of] - allowed
 
     def _worth(self, gains: Floats) -> Floats:
         """Return what each subset of each group gains."""

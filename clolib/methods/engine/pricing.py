@@ -61,7 +61,7 @@ def price(rows: Rows, cost: Floats, prices: Floats, decided: Decided) -> tuple[f
         magnitude += prices @ (np.abs(rows.total) + np.abs(rows.least) / floor)
     cost = rows.even(cost)
     fixed = decided.taken * portion
-    paid = prices @ (rows.least - TOLERANCE) + fixed @ cost
+    paid = float(prices @ (rows.least - TOLERANCE) + fixed @ cost)
     bound, cut_off = cheapest(cost[decided.free], portion[decided.free], floor, fixed.sum(), paid)
     round_off = 4 * (len(cost) + 100) * np.finfo(float).eps * magnitude / floor
     return bound - round_off, cost - cut_off

@@ -59,15 +59,17 @@ class Proposal(NamedTuple):
 class Relaxation:
     """The weights from 0 to 1 that meet `rows`, and keep to the best subsets of a `crowd`."""
 
+    _active = np.arange(0)  # the rows that have been broken so far
+    _most_groups = _GROUPS
+
     def __init__(self, rows: Rows, _: object = None) -> None:
         self.rows = rows
         self.portion = portion = rows.portion
-        self._active = np.arange(0)  # the rows that have been broken so far
         self._labels = rows.unit_of if len(portion) <= _GROUPS else 0 * rows.unit_of
-        self._most_groups = _GROUPS
         self.crowd = Crowd.under(rows)
-        self._barred = self.crowd.barred(-np.ones(len(portion))) if self.crowd else portion < 0
-        self.fix(Decided(portion < 0, portion > 0))
+        free = np.ones(len(portion), dtype=bool)
+        self._barred = self.crowd.barred(-1.0 * free) if self.crowd else ~free
+        self.fix(Decided(~free, free))
 
     def under(self, rows: Rows) -> "Relaxation":
         """Return the relaxation under tighter rows, which starts from this one's groups."""

@@ -53,7 +53,7 @@ def _nearest(stated: Rows, cost: Floats) -> Flags | None:
     Rows that stand in for the checks mostly give one at once. Failing that, the checks add rows
     and split into cases, until a selection is found or every case is ruled out.
     """
-    gap = 0.1 * np.median(stated.portion)
+    gap = 0.1 * float(np.median(stated.portion))
     waiting = [stated]
     sure = True
     while waiting:

@@ -65,7 +65,7 @@ def outer_search(
             targets = averages(weights)
 
     # The paper's search. The fewer the loans, the further whole loans lie from the LP's solution.
-    step = max(0.005, 3 * np.sum(sub.portion**2))
+    step = max(0.005, 3 * float(np.sum(sub.portion**2)))
     for steps in (-step * up, step * up):
         targets = descend(g, targets, steps, 40)
 
@@ -96,4 +96,4 @@ def most_notional(problem: Problem, search: Search, start: Numbers) -> float:
     portion = problem.pool.portion
     if cap is None or not search.settings.additions:
         return 1 + 1e-9
-    return max(floor * (1 + cap), floor + np.median(portion), start @ portion) + 1e-9
+    return max(floor * (1 + cap), floor + float(np.median(portion)), start @ portion) + 1e-9
