@@ -99,6 +99,8 @@ class TopCap(OnGroups, Check):
         first = np.argsort(-totals, kind="stable")[: self.top]
         several = (np.bincount(self.pieces(rows, weights)[1]) > 1) & (whole > last)
         above = several & np.isin(np.arange(len(totals)), first) & (totals > last * (1 + 1e-6))
+        if self.figures(self.pool, weights) > self.in_force():  # then they must come down to t
+            above[:] = False
         charge = np.where(several, above, np.maximum(1 - last / whole, 0))[self.codes]
         found = [self.row(-charge, self.in_force(), (self.top - above.sum()) * last)]
         if several.any():
