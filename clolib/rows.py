@@ -81,14 +81,6 @@ class Constraint(Part, ABC):
         return np.zeros(len(pool), dtype=np.intp)
 
 
-class Largest(NamedTuple):
-    """The `top` largest of ``members @ y`` come to at most `share` of the total."""
-
-    members: sparse.csr_array
-    top: int
-    share: float
-
-
 class Check(ABC):
     """A constraint that no short list of rows can state, such as a cap on the ten largest groups.
 
@@ -100,8 +92,11 @@ class Check(ABC):
     def broken(self, weights: Floats) -> list[str]:
         """Return, in words, each way in which a selection breaks the constraint beyond its rows."""
 
-    def largest_few(self) -> list[Largest]:
-        """Return any caps on the few largest groups that it implies, which an LP can hold whole."""
+    def largest_few(self) -> list[tuple[sparse.csr_array, int, float]]:
+        """Return any caps on the few largest groups that it implies: members, top and share.
+
+        The `top` largest of ``members @ y`` come to at most `share` of the total.
+        """
         return []
 
     def cuts(self, rows: "Rows", weights: Floats) -> list["Rows"]:

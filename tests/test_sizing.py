@@ -71,5 +71,5 @@ def test_terms_that_do_not_fit_are_refused(terms, words):
 
 def test_a_pool_with_no_senior_at_all_says_so():
     lost = Pool([1, 2], [1, 1], [5, 5], [1, 1], [0.05, 0.05])
-    with pytest.raises(NoSelection, match="no senior, however thin"):
+    with pytest.raises(NoSelection, match="some senior tranche meets target_el"):
         solve(Problem(lost, Deal(**SIZED)), time_limit=2)

@@ -1,13 +1,14 @@
 """A cap on the few largest groups together, such as the ten largest borrowers."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from clolib.base.arrays import Floats, Numbers
 from clolib.limits.grouping import OnGroups
 from clolib.pool import Pool
-from clolib.rows import TOLERANCE, Check, Largest, Rows
+from clolib.rows import TOLERANCE, Check, Rows
 
 #: A range of the last group's size is not split once it is narrower than this part of its top.
 _NARROWEST = 2e-3
@@ -44,8 +45,8 @@ class TopCap(OnGroups, Check):
         excess = (self.figures(self.pool, weights) - self.in_force()) * self.totals(weights).sum()
         return [str(self)] if excess > TOLERANCE else []
 
-    def largest_few(self) -> list[Largest]:
-        return [Largest(self.members, self.top, self.in_force())]
+    def largest_few(self) -> list[Any]:
+        return [(self.members, self.top, self.in_force())]
 
     def cuts(self, rows: Rows, weights: Floats) -> list[Rows]:
         return [self._largest(weights), *self._of_range(rows, weights)]

@@ -154,5 +154,10 @@ def test_branching_on_the_loans_of_a_crowd_keeps_a_true_bound(seed, any_cap_is_a
     columns = {"obligor": rng.integers(5, size=10)}
     pool = replace(draw_pool(10, seed), notional=rng.lognormal(0, 0.5, 10), columns=columns)
     problem = Problem(pool, Deal(min_share=0.5, limit=[{"by": "obligor", "max_share": 0.4}]))
-    solve(problem, DEALS["by_branching"])
-    assert max(bounds) <= DEALS["true_best"](problem)
+    best = DEALS["true_best"](problem)
+    if best == np.inf:
+        with pytest.raises(Infeasible):
+            solve(problem)
+    else:
+        solve(problem, DEALS["by_branching"])
+        assert max(bounds) <= best
