@@ -20,9 +20,8 @@ from clolib.loss import FinitePool
 from clolib.methods import Result, solve
 from clolib.outcome import Outcome, economics
 from clolib.outcome.cautions import assumption, cautions
-from clolib.outcome.compliance import before_and_after, limit_tests
+from clolib.outcome.compliance import limit_tests, top_up
 from clolib.outcome.regulation import checks, weighted_assets
-from clolib.outcome.robustness import input_notes
 from clolib.problem import Evaluation, Problem
 from clolib.problem.simulation import simulate
 from clolib.settings import DEFAULTS, Settings
@@ -91,18 +90,22 @@ def select(
     ('optimal', True, 0.6)
     """
     held = held.to_frame() if isinstance(held, Outcome) else held
-    read, problem, kept = _prepare(tape, deal, finite, held, objective, conventions)
+    read, problem, kept = _prepare(
+        tape, deal, finite, held, objective=objective, conventions=conventions
+    )
     try:
         result = solve(problem, method, progress=progress, **settings)
     except Infeasible as error:
         raise Infeasible("\n".join([str(error), *percentages(read, problem.deal)])) from None
     with suppress(KeyboardInterrupt), signals.deferred():  # the search is over: keep its result
-        more = {"settings": Settings(**settings).model_dump()}
+        figures = result.summary() | {"settings": Settings(**settings).model_dump()}
         notes = list(map(brief, result.notes))
         if kept:
-            more["top_up"] = _top_up(problem, result.selected, kept)
+            figures["top_up"] = top_up(problem, result.selected, kept)
             notes += kept.notes
-        outcome = _outcome(read, problem, result.selected, result, more, notes, deal, held)
+        outcome = _outcome(
+            read, problem, result.selected, result.evaluation, figures, notes, [deal, held], result
+        )
     return outcome
 
 
@@ -137,12 +140,14 @@ def evaluate(
     >>> evaluate(draw_pool(loans=4), ["L0001", "L0004"]).violations
     ['at least 75% of the notional is selected']
     """
-    read, problem, _ = _prepare(tape, deal, finite, None, objective, conventions)
+    read, problem, _ = _prepare(tape, deal, finite, objective=objective, conventions=conventions)
     selection = selection.to_frame() if isinstance(selection, Outcome) else selection
     selected = np.ones(len(read.pool), dtype=bool)
     if selection is not None:
         selected = read_selection(selection, read)
-    loss, more, notes = None, {}, []
+    loss = None
+    figures = {}
+    notes = []
     if simulations is not None:
         drawn = simulate(
             read.pool,
@@ -153,29 +158,24 @@ def evaluate(
             loan_by_loan=problem.finite,
         )
         loss = drawn.tranche_el
-        more = {"standard_error": drawn.standard_error, "simulations": int(simulations)}
+        figures = {"standard_error": drawn.standard_error, "simulations": int(simulations)}
         if drawn.standard_error >= loss / 10:
             notes.append("Few draws reached the tranche, so its loss is rough. Simulate more.")
     evaluation = problem.evaluate(selected, loss)
-    return _outcome(read, problem, selected, evaluation, more, notes, deal, selection)
+    return _outcome(read, problem, selected, evaluation, figures, notes, [deal, selection])
 
 
 def _prepare(
-    tape: TapeSource | Tape,
-    source: DealSource,
-    finite: bool | None,
-    held: Any,
-    objective: str | None,
-    conventions: str | None,
+    tape: TapeSource | Tape, source: DealSource, finite: bool | None, held: Any = None, **flags: Any
 ) -> tuple[Tape, Problem, Holding | None]:
-    flags = {"objective": objective, "conventions": conventions}
+    """Read the inputs. Each of the `flags` that is given takes the place of the deal's own key."""
     deal = read_deal(source).replace(**{k: v for k, v in flags.items() if v is not None})
     ids = [] if held is None else held_ids(held)
     read = tape if isinstance(tape, Tape) else read_tape(tape, deal, held=ids)
     if not ids:
         return read, Problem(read.pool, deal, finite=finite), None
     kept = holding(ids, read)
-    problem = Problem(read.pool, deal, finite=finite, held=kept.held, ineligible=kept.ineligible)
+    problem = Problem(read.pool, deal, finite=finite, held=kept.held, ineligible=read.ineligible)
     return read, problem, kept
 
 
@@ -183,19 +183,23 @@ def _outcome(
     read: Tape,
     problem: Problem,
     selected: Flags,
-    found: Result | Evaluation,
-    more: dict[str, Any],
+    of: Evaluation,
+    figures: dict[str, Any],
     notes: list[str],
-    *sources: Any,
+    sources: list[Any],
+    result: Result | None = None,
 ) -> Outcome:
-    """Gather all that is said about a selection. No output may overwrite one of the `sources`."""
-    result, evaluation = (found, found.evaluation) if isinstance(found, Result) else (None, found)
+    """Gather all that is said about a selection, with the `figures` and `notes` of its own run.
+
+    No output may overwrite one of the `sources`.
+    """
     problem = problem.sized_for(selected)
     deal = problem.deal
-    if "simulations" not in more:
+    if "simulations" not in figures:
         if isinstance(problem.loss, FinitePool):
-            shares, sold = problem.shares(selected), problem.structure.sold
-            more["grid_error"] = problem.loss.tranche_el_with_error(shares, *sold)[1]
+            shares = problem.shares(selected)
+            _, error = problem.loss.tranche_el_with_error(shares, *problem.structure.sold)
+            figures["grid_error"] = error
         if deal.loss.sectors:
             notes.append(
                 "The sectors are scored on their comparable single factor. To simulate the full "
@@ -203,38 +207,24 @@ def _outcome(
             )
     assumed = assumption(problem)
     said = [assumed, *read.notes, *idle_limits(read, deal, problem), *notes]
-    said += [*cautions(problem, evaluation), *input_notes(problem, selected)]
-    warnings = tuple(filter(None, said))
+    warnings = (*filter(None, said), *cautions(problem, selected, of))
     summary = {
         "conventions": deal.conventions,
         "finite": problem.finite,
         "assumed": assumed,
         "objective_name": problem.objective.name,
         **dict.fromkeys(_SEARCHED),
-        **found.summary(),
+        **of.summary(),
+        **figures,
         "loans_eligible": len(read.pool),
-        "notional": float(read.pool.notional @ selected),
         "attachments": problem.structure.attachments,
-        **economics.summary(problem, selected, evaluation),
-        **weighted_assets(problem, selected, evaluation),
+        **economics.summary(problem, selected, of),
+        **weighted_assets(problem, selected, of),
         "tests": [*limit_tests(problem, selected), *checks(problem, selected)],
-        **more,
         "read": read.read,
         "left_out": read.left_out().to_dict("records"),
         "warnings": list(warnings),
     }
-    sources = (read.path, deal.loss.sectors, *sources)
-    inputs = tuple(Path(s).absolute() for s in sources if isinstance(s, str | PathLike))
-    return Outcome(read, problem, selected, evaluation, result, warnings, summary, inputs)
-
-
-def _top_up(problem: Problem, selected: Flags, kept: Holding) -> dict[str, Any]:
-    pool, added = problem.pool, selected & ~kept.held
-    return {
-        "loans_held": int(kept.held.sum()),
-        "notional_held": float(pool.notional @ kept.held),
-        "notional_added": float(pool.notional @ added),
-        "added": pool.id[added].tolist(),
-        "gone": kept.gone,
-        "tests": before_and_after(problem, kept.held, selected),
-    }
+    sources += [read.path, deal.loss.sectors]
+    inputs = [Path(s).absolute() for s in sources if isinstance(s, str | PathLike)]
+    return Outcome(read, problem, selected, of, result, warnings, summary, inputs)

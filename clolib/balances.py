@@ -98,7 +98,8 @@ def _by_tranche(problem: Problem, above: Callable[[float], Floats]) -> Floats:
 
 def _schedule(problem: Problem, selection: Numbers) -> tuple[Schedule, Floats]:
     """Return the loans that repay the tranches, and their shares. They may be one average loan."""
-    pool, shares = problem.pool, problem.shares(selection)
+    pool = problem.pool
+    shares = problem.shares(selection)
     if problem.structure.schedule is not None:
         return problem.structure.schedule.take(shares > 0), shares[shares > 0]
     wam, wac = (np.minimum([v @ shares], v.max()) for v in (pool.maturity, pool.rate))

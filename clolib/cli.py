@@ -18,7 +18,8 @@ from clolib.base.errors import Infeasible, InputError, NoSelection, brief
 from clolib.base.printing import say
 from clolib.settings import DEFAULTS
 
-_EXIT_STATUS = {InputError: 2, Infeasible: 3, NoSelection: 4, OSError: 2}
+#: Any other failure is bad input, or output that cannot be written, and has the status 2.
+_EXIT_STATUS = {Infeasible: 3, NoSelection: 4}
 _PATH = click.Path(path_type=Path)
 _TAPE = click.Argument(["tape"], type=_PATH)
 #: What `select` and `evaluate` both take.
@@ -34,6 +35,7 @@ _SHARED = [
         default=None,
         help="The real borrowers, as under market, or their large-pool limit.",
     ),
+    click.Option(["--seed"], default=DEFAULTS.seed, help="Seed of any random choice."),
     click.Option(["--json", "as_json"], is_flag=True, help="Print the summary as JSON."),
 ]
 
@@ -45,9 +47,9 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except click.UsageError as error:
                 raise click.UsageError(brief(error.format_message()), error.ctx) from None
-            except tuple(_EXIT_STATUS) as error:
+            except (InputError, Infeasible, NoSelection, OSError) as error:
                 say(f"Error: {error}", err=True)
-                ctx.exit(next(n for kind, n in _EXIT_STATUS.items() if isinstance(error, kind)))
+                ctx.exit(_EXIT_STATUS.get(type(error), 2))
             except KeyboardInterrupt:
                 say("Interrupted.", err=True)
                 ctx.exit(128 + (ctx.obj or [signal.SIGINT])[0])
@@ -56,7 +58,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands, context_settings={"show_default": True, "help_option_names": ["-h", "--help"]}
 )
-@click.version_option(package_name="clolib", prog_name="clolib")
+@click.version_option(prog_name="clolib")
 def main() -> None:
     """Choose which loans go into a CLO.
 
@@ -83,7 +85,6 @@ def draft(tape: Path) -> None:
     help="certified, program1 to program4, scenario-lp, or heuristic-el, -maturity, -capital, "
     "-rate, -tail or -ratio.",
 )
-@optgroup.option("--seed", default=DEFAULTS.seed, help="Seed of the random numbers.")
 @optgroup.option("--clusters", type=int, metavar="Q", help="Clusters of Programs 2 and 4.")
 @optgroup.option(
     "--nodes", default=DEFAULTS.nodes, metavar="P", help="Quadrature nodes of Programs 3 and 4."
@@ -109,7 +110,6 @@ def select(notional_cap: str, **options: Any) -> None:
 @main.command(params=[*_SHARED])
 @click.option("--selection", type=_PATH, help="A selection.csv. Default: all loans.")
 @click.option("--simulations", type=int, metavar="N", help="Simulate the full model N times.")
-@click.option("--seed", default=DEFAULTS.seed, help="Seed of the simulation.")
 def evaluate(**options: Any) -> None:
     """Score a selection from TAPE, and check it against the deal."""
     _answer(clolib.evaluate, **options)
@@ -123,22 +123,21 @@ def _answer(
     from clolib.outcome.terminal import lines
 
     names = ["summary.json", "selection.csv"]
-    if out is not None:
+    if out:
         inputs = [value for value in options.values() if isinstance(value, Path)]
         check_folder(out, [*names, *REPORT] if report else names, inputs)
     elif report:
         raise InputError("--report needs a folder to write to: add --out DIR.")
     outcome = find(**options)
     try:
-        if out is not None:
+        if out:
             with suppress(KeyboardInterrupt), signals.deferred():
                 outcome.save(out)
     finally:
         summary = outcome.summary()
-        if as_json:
-            say(json.dumps(summary, indent=2, allow_nan=False))
-        else:
-            say("\n".join(lines(summary)))
+        say(
+            json.dumps(summary, indent=2, allow_nan=False) if as_json else "\n".join(lines(summary))
+        )
         for warning in outcome.warnings:
             if as_json or warning != outcome.assumed:
                 say(f"Warning: {warning}", err=True)

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 #: The most characters in one line of a message, and in all of it.
-LONGEST_LINE, LONGEST = 900, 2000
+LONGEST_LINE = 900
+LONGEST = 2000
 
 
 class _Failure(Exception):

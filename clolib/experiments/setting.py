@@ -11,7 +11,6 @@ from clolib.display import METHOD_NAMES, OBJECTIVE_NAMES, listing, number, show_
 from clolib.experiments.study import Study
 from clolib.methods import METHODS
 from clolib.outcome.cautions import assumption, cautions
-from clolib.outcome.robustness import input_notes
 
 _AUTHORS = dict.fromkeys(METHOD_NAMES, "Us") | dict.fromkeys(
     METHODS.keys() - {"certified"}, "Paper"
@@ -73,8 +72,7 @@ def show_study(study: Study, runs: pandas.DataFrame) -> None:
         found = list(outcome.record.notes)
         if given.tape and place == 1:
             problem = outcome.run.problem
-            found += [assumption(problem), *cautions(problem, outcome.evaluation)]
-            found += input_notes(problem, outcome.selected)
+            found += [assumption(problem), *cautions(problem, outcome.selected, outcome.evaluation)]
         notes += [(METHOD_NAMES[method], note) for note in found if note]
     if notes:
         table = pandas.DataFrame(notes, columns=["From", "Note"]).groupby("Note", sort=False)

@@ -43,7 +43,7 @@ class Outcome:
     result: Result | None
     warnings: tuple[str, ...]
     _summary: dict[str, Any]
-    _inputs: tuple[Path, ...]
+    _inputs: list[Path]
 
     def summary(self) -> dict[str, Any]:
         """Return the figures as plain values: what ``--json`` prints."""

@@ -20,18 +20,21 @@ def spread(problem: Problem, of: Evaluation) -> float:
 
 
 def summary(problem: Problem, selected: Flags, of: Evaluation) -> dict[str, Any]:
-    """Return the first year's ``premium``, the capital ``released``, and the ``lifetime_cost``.
+    """Return the ``notional``, the ``premium``, the capital ``released`` and the ``lifetime_cost``.
 
     That is the premium paid over the deal's life, over the integral of the capital released, with
-    no defaults and no discounting.
+    no defaults and no discounting. The ``premium`` itself is the first year's.
     """
-    maturities, end = problem.pool.maturity[selected], last_payment(problem, selected)
+    end = last_payment(problem, selected)
     steps = np.linspace(0, 1, _STEPS + 1)
-    edges = np.union1d(end * steps, np.quantile(maturities, steps, method="lower").clip(max=end))
+    maturities = np.quantile(problem.pool.maturity[selected], steps, method="lower")
+    edges = np.union1d(end * steps, maturities.clip(max=end))
     freed = released_over_time(problem, selected, (edges[:-1] + edges[1:]) / 2) @ np.diff(edges)
-    paid, protected = spread(problem, of) * problem.structure.thickness, problem.deal.protected
+    paid = spread(problem, of) * problem.structure.thickness
+    notional = float(problem.pool.notional @ selected)
     return {
-        "premium": paid * protected * float(problem.pool.notional @ selected),
-        "released": protected * of.released,
+        "notional": notional,
+        "premium": paid * problem.deal.protected * notional,
+        "released": problem.deal.protected * of.released,
         "lifetime_cost": float(paid * of.tranche_wal / freed) if freed > NO_RELEASE else None,
     }

@@ -7,7 +7,9 @@ which of those parts put the loan on its side. It is no forecast of what another
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,15 +87,17 @@ def explain(
     >>> print(found.why[found.margins.argmin()], "|", found.why[found.margins.argmax()])
     chosen on merit | worse for the score, above all by the loss that it adds to the tranche
     """
-    if not of.feasible:
-        return Reasons(_either(selected, "in the selection given", "not in the selection given"))
-    if method in _RULES:
-        rule = f"by the rule: {_RULES[method]} first, within the limits"
-        reasons = Reasons(_either(selected, f"taken {rule}", f"not taken {rule}"))
+    limits = (term.owners[0] for term in problem.limits)
+    required = {one.reason: one.strata(problem.pool, 0) for one in limits if isinstance(one, Held)}
+    if of.feasible and method not in _RULES:
+        reasons = _at_the_margin(problem, selected, np.any([*required.values()], axis=0))
     else:
-        reasons = _at_the_margin(problem, selected)
-    for said, loans in _required(problem).items():
-        reasons.why[loans] = said
+        said = "in the selection given"
+        if method in _RULES:
+            said = f"taken by the rule: {_RULES[method]} first, within the limits"
+        reasons = Reasons(np.array([f"not {said}", said], dtype=object)[selected.astype(int)])
+    for said, loans in required.items():
+        reasons.why[loans & selected] = said
     return reasons
 
 
@@ -102,50 +106,44 @@ def name_of(limit: Any) -> str:
     return getattr(limit, "name", "") or str(limit)
 
 
-def _at_the_margin(problem: Problem, selected: Flags) -> Reasons:
+def _at_the_margin(problem: Problem, selected: Flags, required: Numbers) -> Reasons:
     portion = problem.pool.portion
-    size = float(portion @ selected)
-    if problem.target is not None:  # its loans were chosen for the cost of relief, at this size
+    size = portion @ selected
+    if problem.target:  # its loans were chosen for the cost of relief, at this size
         problem = problem.per_relief(problem.objective, 0.0, size + TOLERANCE)
     point = point_at(problem, selected * 1.0, sliced=uses_loss(problem))
-    slope = point.slope
-    charges, savings = _prices(problem, selected, slope)
-    required = np.any([*_required(problem).values()], axis=0)
+    charges, savings = _prices(problem, point)
 
     def less_cut_off(cost: Floats) -> Floats:
         lowest = np.where(required, cost.min() - 1, cost)
         return cost - weighted_quantile(lowest, portion, size - TOLERANCE)
 
-    net = slope + sum(charges.values())
+    net = point.slope + sum(charges.values())
     evened = problem.rows.even(net)
     margins = less_cut_off(evened)
     ties = [name_of(check) for check in problem.rows.checks if isinstance(check, AllOrNone)]
     if ties:
         charges[" and ".join(ties)] = evened - net
-    small = 1e-7 * np.ptp(slope)
-    margins[np.abs(margins) < 1e-6 * small] = 0  # round-off, at the cut-off itself
+    small = 1e-7 * np.ptp(point.slope)
+    margins[abs(margins) < 1e-6 * small] = 0  # round-off, at the cut-off itself
 
     # A figure times `sign` is positive where it speaks against the loan's place.
     sign = np.where(selected, 1.0, -1.0)
-    undeserved = sign * less_cut_off(slope) > sign * small
+    undeserved = sign * less_cut_off(point.slope) > sign * small
     why = np.where(selected, "chosen on merit", _faults(problem, selected & ~undeserved, point))
     why[undeserved] = "at the cut-off, where whole loans must fit"
-    close = max(small, np.quantile(np.abs(margins), _CLOSE))
-    against = undeserved & (sign * margins > close)
+    against = undeserved & (sign * margins > max(small, np.quantile(abs(margins), _CLOSE)))
     why[against & selected] = "taken, though its margin is against it"
     why[against & ~selected] = "passed over, though its margin favours it"
     # Charges count from their average over the selection, which only moves the cut-off.
-    strongest: Numbers = small
+    strongest = small
     for name, charge in charges.items():
         push = sign * (charge @ point.shares - charge)
         moved = undeserved & (sign * margins <= small) & (push > strongest)
         why[moved & selected] = f"favoured by the limit: {name}"
         why[moved & ~selected] = f"penalised by the limit: {name}"
         strongest = np.maximum(strongest, push)
-    if portion @ against > _ASTRAY:
-        return Reasons(why, margins)
-    scale = problem.objective.scale(point.score)
-    return Reasons(why, margins, {name: saving / scale for name, saving in savings.items()})
+    return Reasons(why, margins, None if portion @ against > _ASTRAY else savings)
 
 
 def _faults(problem: Problem, on_merit: Flags, point: Point) -> NDArray[Any]:
@@ -160,68 +158,57 @@ def _faults(problem: Problem, on_merit: Flags, point: Point) -> NDArray[Any]:
     parts = [point.partials[name] * (each - each @ point.shares) for name, each in planes.items()]
     causes = [f"worse for the score, above all by {_CAUSES.get(name, name)}" for name in planes]
     faults = np.array(causes, dtype=object)[np.argmax(parts, axis=0)]
-    loans = pandas.DataFrame({"rate": pool.rate, "capital": problem.capital})
-    loans["schedule"] = pool.columns.get("amortisation", "")
-    if problem.loss.large_pool or point.further.any():
+    schedule = pool.columns.get("amortisation", "")
+    loans = pandas.DataFrame({"rate": pool.rate, "capital": problem.capital, "schedule": schedule})
+    if problem.finite or point.further.any():
         loans["borrower's size"] = np.bincount(pool.obligors, pool.portion)[pool.obligors]
-    chosen = loans.where(pandas.Series(on_merit), axis=0)
+    chosen = loans[on_merit].reindex(loans.index)
     twins = chosen.groupby([pool.pd, pool.lgd, pool.maturity], sort=False).transform("first")
     differs = (loans != twins)[twins["rate"].notna()]
     words = "worse for the score than a chosen loan of the same PD, LGD and term, by its "
-    for flags, rows in differs[differs.any(axis=1)].groupby(list(loans)).groups.items():
-        faults[rows] = words + " or ".join(loans.columns[np.array(flags)])
+    for flags, rows in differs.groupby(list(loans)).groups.items():
+        if any(flags):
+            faults[rows] = words + " or ".join(compress(loans, flags))
     return faults
 
 
-def _prices(
-    problem: Problem, selected: Flags, slope: Floats
-) -> tuple[dict[str, Floats], dict[str, float]]:
+def _prices(problem: Problem, point: Point) -> tuple[dict[str, Floats], dict[str, float]]:
     """Return the charges and the saving of each limit that has a price and is at its bound.
 
     The deal keeps at least its size. A bound that is a share stands in its rows' `total`, and any
     other in their `least`.
     """
     portion = problem.pool.portion
-    size = size_rows(portion, portion @ selected)
-    parts = [problem.rows, *problem.rows.inside(selected * 1.0), *_no_longer(problem, selected)]
-    rows = without_covers(replace(Rows.stack([*parts, size]), checks=()))
-    prices = Relaxation(rows, lambda: 10.0).minimise(slope).prices
-    tight = rows.slack(selected * portion) <= portion.max() + _NEARLY
+    size = portion @ point.weights
+    parts = [problem.rows, *problem.rows.inside(point.weights), *_no_longer(problem, point.shares)]
+    rows = without_covers(replace(Rows.stack([*parts, size_rows(portion, size)]), checks=()))
+    prices = Relaxation(rows, lambda: 10.0).minimise(point.slope).prices
+    tight = rows.slack(point.weights * portion) <= portion.max() + _NEARLY
     owned = defaultdict(list)
-    for row in np.flatnonzero(prices).tolist():
+    for row in np.flatnonzero(prices):
         owner = rows.owners[row]
         if not (isinstance(owner, Held) or isinstance(owner, Size) and owner.share):
             owned[name_of(owner)].append(row)
     charges, savings = {}, {}
     for name, own in owned.items():
         if tight[own].any():
-            charges[name] = -(prices[own] @ rows.matrix[own] + prices[own] @ rows.total[own])
-            bounds = rows.total[own] if rows.total[own].any() else rows.least[own] / size.floor
-            savings[name] = EASED_BY * float(prices[own] @ np.abs(bounds))
+            price, total = prices[own], rows.total[own]
+            charges[name] = -(price @ rows.matrix[own] + price @ total)
+            bounds = total if total.any() else rows.least[own] / size
+            savings[name] = EASED_BY * price @ abs(bounds) / problem.objective.scale(point.score)
     return charges, savings
 
 
-def _required(problem: Problem) -> dict[str, Flags]:
-    """Return the loans that must be in, by the reason."""
-    owners = (term.owners[0] for term in problem.limits)
-    return {one.reason: one.strata(problem.pool, 0) for one in owners if isinstance(one, Held)}
-
-
-def _either(selected: Flags, taken: str, left: str) -> NDArray[Any]:
-    return np.array([left, taken], dtype=object)[selected.astype(int)]
-
-
-def _no_longer(problem: Problem, selected: Flags) -> list[Rows]:
-    """Return a row that bars longer loans than those selected, if any would lower the release.
+def _no_longer(problem: Problem, shares: Floats) -> Iterator[Rows]:
+    """Yield a row that bars longer loans than those selected, if any would lower the release.
 
     Under SEC-IRBA the smallest part of one does, which no slope can show.
     """
-    pool, shares = problem.pool, problem.shares(selected)
-    longer = pool.maturity > pool.maturity[selected].max()
+    pool = problem.pool
+    longer = pool.maturity > pool.maturity[shares > 0].max()
     now, then = (
         problem.capital_rules(mix).released(problem.capital @ shares, problem.structure)
         for mix in (shares, shares + 1e-300 * longer)
     )
-    if not problem.objective.needs_release or then >= now:
-        return []
-    return [Rows.of(Linear(-pool.portion * longer, 0, _FINAL_MATURITY), pool, -1 * longer)]
+    if problem.objective.needs_release and then < now:
+        yield Rows.of(Linear(-pool.portion * longer, 0, _FINAL_MATURITY), pool, -1 * longer)

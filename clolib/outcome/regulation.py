@@ -6,7 +6,7 @@ Requirements Regulation. Appendix A of the book says what rests on which source.
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from operator import ge, gt
+from operator import ge, gt, le
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from clolib.base.arrays import Flags, Floats
 from clolib.capital import MOST_WEIGHT, STS_SHARE
 from clolib.problem import Evaluation, Problem
-from clolib.rows import TOLERANCE
 from clolib.rules import Regulation
 
 
@@ -53,7 +52,8 @@ def checks(problem: Problem, selected: Flags) -> Iterator[dict[str, Any]]:
     Article 245(2) has one test for a deal with a mezzanine, and two for a deal with none. A
     mezzanine lies between the junior and the senior, and weighs above 25% and below 1,250%.
     """
-    structure, shares = problem.structure, problem.shares(selected)
+    structure = problem.structure
+    shares = problem.shares(selected)
     weights = risk_weights(problem, selected)
     kept = [tranche != structure.sold for tranche in structure.tranches]
     widths = np.diff(structure.tranches).ravel()
@@ -61,24 +61,21 @@ def checks(problem: Problem, selected: Flags) -> Iterator[dict[str, Any]]:
     mezzanine[[0, -1]] = False
     if mezzanine.any():
         share = np.average(kept, weights=widths * weights * mezzanine)
-        yield _test("Risk transfer: mezzanine kept", share, 0.5, _at_most)
+        yield _test("Risk transfer: mezzanine kept", share, 0.5)
     else:
         name = "Risk transfer: first-loss tranche"
-        yield _test(f"{name} kept", kept[0], 0.2, _at_most)
+        yield _test(f"{name} kept", kept[0], 0.2)
         yield _test(f"{name} above expected loss", widths[0], shares @ problem.expected_loss, gt)
     name, retained = "first losses", problem.attachment
     if problem.deal.retention == "each-loan":
         name, retained = "part of each loan", 1 - problem.deal.protected
-    yield _test(f"Retention: {name} kept", round(retained, 12), 0.05, ge)
+    yield _test(f"Retention: {name} kept", retained, 0.05, ge)
     largest = np.bincount(problem.pool.obligors, shares).max()
-    yield _test("STS granularity: largest borrower", largest, STS_SHARE, _at_most)
+    yield _test("STS granularity: largest borrower", largest, STS_SHARE)
 
 
-def _test(name: str, value: float, threshold: Any, passes: Callable) -> dict[str, Any]:
-    value, threshold = float(value), float(threshold)
+def _test(name: str, value: float, threshold: float, passes: Callable = le) -> dict[str, Any]:
+    """Return a test in plain values. The value is rounded, so that round-off decides nothing."""
+    value, threshold = round(float(value), 10), float(threshold)
     passed = passes(value, threshold)
     return {"name": name, "value": value, "threshold": threshold, "passed": passed}
-
-
-def _at_most(value: float, most: float) -> bool:
-    return value <= most + TOLERANCE

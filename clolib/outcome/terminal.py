@@ -75,16 +75,15 @@ def _value(test: dict[str, Any], share: bool) -> str:
 
 
 def _read(read: dict[str, Any]) -> Iterator[str]:
-    layout = [f", {key} {read[key]}" for key in ("encoding", "sheet", "header_row") if key in read]
-    yield "read: {loans:,} loans for {notional:,.2f} from {rows:,} rows".format(**read) + "".join(
-        layout
-    )
+    layout = [f"{key} {read[key]}" for key in ("encoding", "sheet", "header_row") if key in read]
+    total = f"read: {read['loans']:,} loans for {read['notional']:,.2f} from {read['rows']:,} rows"
+    yield ", ".join([total, *layout])
     for column in read["columns"]:
         if column["median"] is not None:
             source = repr(column["header"]) if column["header"] else "the deal"
             unit = f" ({column['unit']})" if column["unit"] else ""
             form = ",.0f" if column["median"] >= 1000 else ".4g"
-            least, median, most = (format(column[k], form) for k in ("least", "median", "greatest"))
             yield brief(
-                f"  {column['name']} from {source}{unit}: {least} to {most}, median {median}"
+                f"  {column['name']} from {source}{unit}: {column['least']:{form}} to "
+                f"{column['greatest']:{form}}, median {column['median']:{form}}"
             )
