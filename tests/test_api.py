@@ -49,7 +49,7 @@ def test_a_selection_may_be_given_in_many_ways(tmp_path):
         (np.ones(60), "not eligible: 'L0002'"),
         (np.full(59, 0.5), "a 0 or a 1"),
         (np.zeros(59), "holds no loan"),
-        (frame.assign(selected=2), "Row 1 of the selection"),
+        (frame.assign(selected=2), "1 or 0 under 'selected', in row 1 "),
         (POOL.to_frame(), "one 'selected'"),
     ]:
         with pytest.raises(InputError, match=message):
