@@ -19,7 +19,7 @@ from clolib.base.printing import say
 from clolib.settings import DEFAULTS
 
 #: Any other failure is bad input, or output that cannot be written, and has the status 2.
-_EXIT_STATUS = {Infeasible: 3, NoSelection: 4}
+_EXIT_STATUS: dict[type, int] = {Infeasible: 3, NoSelection: 4}
 _PATH = click.Path(path_type=Path)
 _TAPE = click.Argument(["tape"], type=_PATH)
 #: What `select` and `evaluate` both take.

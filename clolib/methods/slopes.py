@@ -34,11 +34,6 @@ class Point(NamedTuple):
     slope: Floats
     lumpiness: float = 0.0
 
-    @property
-    def further(self) -> Floats:
-        """The release's plane."""
-        return self.planes["released"]
-
 
 def point_at(problem: Problem, weights: Floats, sliced: bool = True) -> Point:
     """Return the score of some weights, and its slope. A score that needs no slices may say so."""

@@ -9,7 +9,6 @@ which of those parts put the loan on its side. It is no forecast of what another
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,7 +107,7 @@ def name_of(limit: Any) -> str:
 
 def _at_the_margin(problem: Problem, selected: Flags, required: Numbers) -> Reasons:
     portion = problem.pool.portion
-    size = portion @ selected
+    size = float(portion @ selected)
     if problem.target:  # its loans were chosen for the cost of relief, at this size
         problem = problem.per_relief(problem.objective, 0.0, size + TOLERANCE)
     point = point_at(problem, selected * 1.0, sliced=uses_loss(problem))
@@ -136,7 +135,7 @@ def _at_the_margin(problem: Problem, selected: Flags, required: Numbers) -> Reas
     why[against & selected] = "taken, though its margin is against it"
     why[against & ~selected] = "passed over, though its margin favours it"
     # Charges count from their average over the selection, which only moves the cut-off.
-    strongest = small
+    strongest: Numbers = small
     for name, charge in charges.items():
         push = sign * (charge @ point.shares - charge)
         moved = undeserved & (sign * margins <= small) & (push > strongest)
@@ -153,22 +152,20 @@ def _faults(problem: Problem, on_merit: Flags, point: Point) -> NDArray[Any]:
     matters. Then it is whatever else differs.
     """
     pool = problem.pool
-    planes = {name: part.slope for name, part in point.slices.items()}
-    planes |= dict(zip(problem.averages, problem.traits, strict=True), released=point.further)
+    planes = point.planes
     parts = [point.partials[name] * (each - each @ point.shares) for name, each in planes.items()]
     causes = [f"worse for the score, above all by {_CAUSES.get(name, name)}" for name in planes]
     faults = np.array(causes, dtype=object)[np.argmax(parts, axis=0)]
     schedule = pool.columns.get("amortisation", "")
     loans = pandas.DataFrame({"rate": pool.rate, "capital": problem.capital, "schedule": schedule})
-    if problem.finite or point.further.any():
+    if problem.finite or planes["released"].any():
         loans["borrower's size"] = np.bincount(pool.obligors, pool.portion)[pool.obligors]
     chosen = loans[on_merit].reindex(loans.index)
     twins = chosen.groupby([pool.pd, pool.lgd, pool.maturity], sort=False).transform("first")
     differs = (loans != twins)[twins["rate"].notna()]
     words = "worse for the score than a chosen loan of the same PD, LGD and term, by its "
-    for flags, rows in differs.groupby(list(loans)).groups.items():
-        if any(flags):
-            faults[rows] = words + " or ".join(compress(loans, flags))
+    for flags, rows in differs[differs.any(axis=1)].groupby(list(loans)).groups.items():
+        faults[rows] = words + " or ".join(loans.columns[np.array(flags)])
     return faults
 
 
@@ -182,10 +179,10 @@ def _prices(problem: Problem, point: Point) -> tuple[dict[str, Floats], dict[str
     size = portion @ point.weights
     parts = [problem.rows, *problem.rows.inside(point.weights), *_no_longer(problem, point.shares)]
     rows = without_covers(replace(Rows.stack([*parts, size_rows(portion, size)]), checks=()))
-    prices = Relaxation(rows, lambda: 10.0).minimise(point.slope).prices
+    prices = Relaxation(rows).minimise(point.slope).prices
     tight = rows.slack(point.weights * portion) <= portion.max() + _NEARLY
     owned = defaultdict(list)
-    for row in np.flatnonzero(prices):
+    for row in np.flatnonzero(prices).tolist():
         owner = rows.owners[row]
         if not (isinstance(owner, Held) or isinstance(owner, Size) and owner.share):
             owned[name_of(owner)].append(row)
@@ -195,7 +192,8 @@ def _prices(problem: Problem, point: Point) -> tuple[dict[str, Floats], dict[str
             price, total = prices[own], rows.total[own]
             charges[name] = -(price @ rows.matrix[own] + price @ total)
             bounds = total if total.any() else rows.least[own] / size
-            savings[name] = EASED_BY * price @ abs(bounds) / problem.objective.scale(point.score)
+            saving = EASED_BY * float(price @ abs(bounds))
+            savings[name] = saving / problem.objective.scale(point.score)
     return charges, savings
 
 

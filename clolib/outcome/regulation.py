@@ -74,7 +74,7 @@ def checks(problem: Problem, selected: Flags) -> Iterator[dict[str, Any]]:
     yield _test("STS granularity: largest borrower", largest, STS_SHARE)
 
 
-def _test(name: str, value: float, threshold: float, passes: Callable = le) -> dict[str, Any]:
+def _test(name: str, value: float, threshold: Any, passes: Callable = le) -> dict[str, Any]:
     """Return a test in plain values. The value is rounded, so that round-off decides nothing."""
     value, threshold = round(float(value), 10), float(threshold)
     passed = passes(value, threshold)

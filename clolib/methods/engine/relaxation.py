@@ -62,7 +62,7 @@ class Relaxation:
     _active = np.arange(0)  # the rows that have been broken so far
     _most_groups = _GROUPS
 
-    def __init__(self, rows: Rows, _: object = None) -> None:
+    def __init__(self, rows: Rows) -> None:
         self.rows = rows
         self.portion = portion = rows.portion
         self._labels = rows.unit_of if len(portion) <= _GROUPS else 0 * rows.unit_of
