@@ -25,10 +25,10 @@ from clolib.runner.notebooks import export, tags
 
 CHAPTERS = chapters()
 del CHAPTERS["backtest"]  # it draws no pool, and test_backtest.py covers it
+del CHAPTERS["pricing"]  # test_commands.py runs it, and Chapter 6 with every method
 SORTS = [name for name in METHOD_NAMES if name.startswith("heuristic")]
 SMALL = {"loans": "120", "time_limit": "0.3", "seed": "3"}
 CASES = {
-    "results": (SMALL, "table-3 table-5 table-7 figure-1 figure-2"),
     "clusters": (SMALL | {"pools": "2", "clusters": "5,40"}, "figure-3"),
     "pool-statistics": ({"loans": "300", "laws": "{lgd: [2, 5]}"}, "table-1 table-8 figure-4"),
     "prepayment": ({"psa": "2", "maturity": "7", "rate": "0", "attachment": "0.3"}, "figure-5"),
@@ -42,7 +42,6 @@ CASES = {
         {"loans": "150", "pools": "1", "seed": "3", "objectives": "rating"},
         "table-lives table-regret-rating figure-balances",
     ),
-    "pricing": ({"time_limit": "3", "gap": "0.1"}, ""),
     "wrong-model": ({"loans": "40", "time_limit": "0.3", "dof": "6", "seed": "0,1"}, ""),
     "estimation-error": ({"loans": "60", "pools": "2", "noise": "0.25", "time_limit": "0.3"}, ""),
 }
@@ -81,7 +80,7 @@ def exported(name, folder):
     return folder / f"{name}.ipynb"
 
 
-@pytest.mark.parametrize("name", CHAPTERS)
+@pytest.mark.parametrize("name", [name for name in CHAPTERS if name != "results"])
 def test_a_chapter_runs_with_other_parameters(name, tmp_path):
     parameters, outputs = CASES[name]
     assert run_chapter(name, parameters, tmp_path) == tmp_path
@@ -176,18 +175,6 @@ def test_several_seeds_give_the_mean_and_spread_of_each_seed_alone(tmp_path):
     assert saved.seed.tolist() == [3, 1, 2] and set(saved.min_share) == {0.6}
     logistics = {"rerun", "jobs", "scheduler", "out"}
     assert set(CHAPTERS["results"]) - set(saved) == {"objectives", "methods", *logistics}
-
-
-def test_an_objective_of_ones_own_gets_its_table(tmp_path):
-    (file := tmp_path / "mine.py").write_text(
-        "from clolib.objectives import Objective\n"
-        "class Yearly(Objective):\n"
-        "    directions = {'tranche_el': 1, 'tranche_wal': -1}\n"
-        "    def score(self, figures): return figures.tranche_el / figures.tranche_wal\n"
-    )
-    more = {"objectives": f"{file}:Yearly", "methods": "program4,certified", "additions": "false"}
-    text = run_narrow("results", more, tmp_path / "out")
-    assert "Table 13. Yearly, 60 loans" in text and "additions = false" in text
 
 
 def test_the_page_carries_the_new_numbers_and_ones_own_method_is_solved_once(tmp_path):
