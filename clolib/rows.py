@@ -234,9 +234,9 @@ class Rows:
         """Return the cases of the first check that has any at a point."""
         return next(filter(None, (check.cases(self, weights) for check in self.checks)), [])
 
-    def inside(self, weights: Floats) -> list["Rows"]:
-        """Return rows near a point that can stand in for the checks."""
-        return [part for check in self.checks for part in check.inside(self, weights)]
+    def inside(self, weights: Floats, but: Check | None = None) -> list["Rows"]:
+        """Return rows near a point that can stand in for the checks, `but` for one."""
+        return [part for c in self.checks if c != but for part in c.inside(self, weights)]
 
     @cached_property
     def unit_of(self) -> Indices:

@@ -1,7 +1,7 @@
 """Clusters of similar loans, and Projection 2 from clusters back to loans (Section 4.2.1)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,7 @@ class Clusters:
     pool: Pool
     labels: Indices
     distance: Floats
-    averaged: Mapping[str, Floats] = field(default_factory=dict)
+    averaged: Mapping[str, Floats]
 
     @cached_property
     def members(self) -> sparse.csr_array:
@@ -116,7 +116,7 @@ def cluster(
         found = _k_means(points[loans], pool.portion[loans], max(1, int(quota)), state, time_left)
         labels[loans] = used + np.unique(found, return_inverse=True)[1]
         used = labels[loans].max() + 1
-    centres = Clusters(pool, labels, np.zeros(len(pool))).members.T @ points
+    centres = Clusters(pool, labels, np.zeros(len(pool)), {}).members.T @ points
     distance = np.linalg.norm(points - centres[labels], axis=1).round(12)
     averaged = further | {name: pool.numbers(name) for name in problem.rule.required}
     return Clusters(pool, labels, distance, averaged)

@@ -118,8 +118,8 @@ def blame(space: Space, branch: Branch, cut: Cut, target: float) -> Blame:
         slack, places[curve] = crossing.look(shares)
         for name in figures:
             if CURVE_OF.get(name) == curve:
-                tail = problem.objective.tail if name == "tranche_es" else None
-                change = space.tangents.way(name) * slack / crossing.thickness / (tail or 1)
+                _, weight = space.tangents.kept[name][-1]
+                change = space.tangents.way(name) * slack * weight
                 put_right({curve: slack}, **{name: figures[name] + change})
 
     slack = branch.total.slack(proposal.row_prices, total)

@@ -22,9 +22,7 @@ _REMEMBERED = 3_000_000
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
-    """The selections whose `curves` each cross `level` within a range.
-
-    `thickness` is the width of the slice that has `level` as one of its edges.
+    """The selections whose `curves` each cross a level within a range.
 
     With one curve, as under a Gaussian factor, the range can be split until the ceiling is as
     tight as need be. With many, as under a t-copula, that would take too many branches. The ranges
@@ -32,8 +30,6 @@ class Crossing:
     """
 
     curves: list[Curve]
-    level: float
-    thickness: float
     ranges: list[tuple[float, float]]
     _planes: Callable[["Crossing"], tuple[list[Floats], list[Floats]]]
 
@@ -72,7 +68,7 @@ class Crossing:
         return [replace(self, ranges=[ends]) for ends in ((low, at), (at, high))]
 
 
-def anywhere(total: Total, curves: list[Curve], level: float, thickness: float) -> Crossing:
+def anywhere(total: Total, curves: list[Curve], level: float) -> Crossing:
     """Return the crossing whose ranges hold all the selections of `total`."""
     loans = len(total.rows.portion)
     halvings = _HALVINGS if len(curves) == 1 else _FINAL_HALVINGS
@@ -100,4 +96,4 @@ def anywhere(total: Total, curves: list[Curve], level: float, thickness: float) 
         conditions = [side * (curves[0].height(at) - level) for side, at in ends if np.isfinite(at)]
         return next(each), conditions
 
-    return Crossing(curves, level, thickness, [(end(c, 1), end(c, -1)) for c in curves], planes)
+    return Crossing(curves, [(end(c, 1), end(c, -1)) for c in curves], planes)

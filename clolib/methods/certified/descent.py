@@ -20,10 +20,8 @@ from clolib.rows import TOLERANCE, Rows
 #: of it, or a step gains less than the second.
 _PROMISE = 0.3
 _GAIN = 0.1
-#: Rounding is content to lose the first fraction of the gap, and polishing the second. CBC works
-#: to within the third.
+#: Rounding is content to lose the first fraction of the gap. CBC works to within the second.
 _ROUNDED = 0.3
-_POLISHED = 0.5
 _MILP = 0.02
 #: A point and a vertex lie apart if they differ in this much of the pool.
 _APART = 0.01
@@ -122,8 +120,8 @@ class Descent:
         """Round under rows that stand in for the checks, and that hold the averages in place.
 
         Where the score bends, the vertex lies far beyond the lowest point. So no average may then
-        be more favourable than the point has it. The floor is raised towards the point's size, since
-        covers rule out most near a floor.
+        be more favourable than the point has it. The floor is raised towards the point's size,
+        since covers rule out most near a floor.
         """
         problem = self.problem
         rows = self.relaxation.rows
@@ -186,15 +184,14 @@ class Descent:
         lead = self._best
         if not lead or not search.best:
             return
-        rows, point, vertex = lead
+        rows, _, vertex = lead
         binding = np.flatnonzero(rows.slack(vertex.weights * self.portion) < 1e-7)
         visited = search.rng.permutation(binding)[:_POLISHED_ROWS]
         for loans in [*(rows.row(k)[0] for k in visited), visited[:0]]:
             blur = search.rng.lognormal(0, _BLUR, len(self.portion))
             doubt = (np.abs(vertex.margins) + 1e-12) * blur
             doubt[loans] /= _FAVOUR
-            if self._falls_short(point, _POLISHED):
-                self._round(lead, search.best.selected * 1.0, doubt, 24, 100)
+            self._round(lead, search.best.selected * 1.0, doubt, 24, 100)
 
     def _change(self, point: Point, vertex: Vertex) -> float:
         """Return the change in the score that the slope at a point promises at a vertex."""
@@ -242,9 +239,9 @@ class Descent:
             if found is not None:
                 self.search.offer(found)
 
-    def _falls_short(self, point: Point, allowed: float = _ROUNDED) -> bool:
-        """Return whether the best selection lies more than `allowed` of the gap above a point."""
-        return self.search.score > point.score + allowed * self._room(point)
+    def _falls_short(self, point: Point) -> bool:
+        """Return whether the best selection lies too far above a point."""
+        return self.search.score > point.score + _ROUNDED * self._room(point)
 
     def _room(self, point: Point) -> float:
         """Return the gap that is sought, in units of the score."""

@@ -56,12 +56,11 @@ class Space:
         if uses_loss(problem):
             problem.loss.require_bound()
             if problem.detachment < 1:
-                curves = problem.loss.curves()
-                crossings[LOSS] = anywhere(total, curves, problem.detachment, structure.thickness)
+                crossings[LOSS] = anywhere(total, problem.loss.curves(), problem.detachment)
         if structure.schedule and "tranche_wal" in between:
             foot, width = structure.repaid_within
             level = foot + width if tangents.way("tranche_wal") > 0 else foot
-            crossings[BALANCE] = anywhere(total, [structure.schedule], level, width)
+            crossings[BALANCE] = anywhere(total, [structure.schedule], level)
         self.root = Branch(box, crossings, total, total.forced)
 
     def _axes(self) -> dict[str, tuple[Floats, Floats]]:

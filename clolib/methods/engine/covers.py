@@ -88,21 +88,21 @@ def _covers(rows: Rows, barred: bool) -> Rows:
     are `barred`, the row is ``count <= |C| - 1``.
     """
     groups = overfull(rows)
-    if len(groups.rows) > CROWD:
-        groups = Overfull._make(part[:0] for part in groups)
-    sets = subsets(groups.use.shape[1])[1:]
-    excess = groups.use @ sets.T - groups.room[:, None] - (2 * TOLERANCE if barred else 1e-14)
-    smallest = groups.use[:, np.cumsum(sets, axis=1).argmax(axis=1)]
+    kept = slice(0 if len(groups.rows) > CROWD else None)
+    capped, room, _, units, use = (part[kept] for part in groups)
+    sets = subsets(use.shape[1])[1:]
+    excess = use @ sets.T - room[:, None] - (2 * TOLERANCE if barred else 1e-14)
+    smallest = use[:, np.cumsum(sets, axis=1).argmax(axis=1)]
     group, subset = np.nonzero((excess > 0) & (excess <= smallest))
     sets = sets[subset]
-    parents = groups.rows[group]
+    parents = capped[group]
     cap = rows.total[parents]
     scale = excess[group, subset]
     if barred:
         scale = np.where(cap > 0, cap, 1e-3)
         cap = 0 * cap
     cover, place = np.nonzero(sets | (np.cumsum(sets, axis=1) == 0))
-    counted = groups.units[group[cover], place]
+    counted = units[group[cover], place]
     portion = rows.merged.portion
     entries = -scale[cover] / portion[counted], (cover, counted)
     return Rows(

@@ -31,16 +31,15 @@ class Crowd:
 
     def __init__(self, rows: Rows, groups: Overfull, check: Check | None, exempt: float) -> None:
         self._rows = rows
-        self._units = groups.units
-        self._use = groups.use
+        capped, room, excess, self._units, self._use = groups
         self.check = check
         self._exempt = exempt
-        self._sets = subsets(groups.use.shape[1])
-        used = groups.use @ self._sets.T
+        self._sets = subsets(self._use.shape[1])
+        used = self._use @ self._sets.T
         # A subset fits at the floor with all the group's other loans, and may fit at the ceiling.
-        self._fits = used <= (used[:, -1] - groups.excess)[:, None]
-        growth = rows.total[groups.rows] * (rows.ceiling - rows.floor)
-        self._may_fit = used <= (groups.room + growth + 4 * TOLERANCE)[:, None]
+        self._fits = used <= (used[:, -1] - excess)[:, None]
+        growth = rows.total[capped] * (rows.ceiling - rows.floor)
+        self._may_fit = used <= (room + growth + 4 * TOLERANCE)[:, None]
 
     @classmethod
     def under(cls, rows: Rows) -> "Crowd | None":

@@ -80,8 +80,7 @@ class Relaxation:
 
     def inside(self, weights: Floats) -> list[Rows]:
         """Return rows near a point that stand in for the checks, but for that of a crowd."""
-        checks = (c for c in self.rows.checks if not self.crowd or c != self.crowd.check)
-        return [part for check in checks for part in check.inside(self.rows, weights)]
+        return self.rows.inside(weights, self.crowd.check if self.crowd else None)
 
     def fix(self, decided: Decided) -> bool:
         """Hold the decided loans in or out, and free all others. Return whether a group split."""

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from clolib.base.arrays import Floats, Numbers
 from clolib.methods.paper.subprogram import SubProgram
-from clolib.methods.search import Search
+from clolib.methods.search import Search, seconds_left
 from clolib.problem import Problem
 
 #: What g returns where the sub-program is infeasible, or no capital is released.
@@ -40,9 +40,6 @@ def outer_search(
         weights = sub.relax(targets)
         return RULED_OUT if weights is None else sub.score(weights, linearised=False)
 
-    def descend(f: Callable[[Floats], float], origin: Floats, steps: Floats, calls: int) -> Floats:
-        return _nelder_mead(f, origin, spread, steps, search, xatol=2e-4, maxfev=calls)
-
     up = np.ones(len(mean))
     if not len(mean):  # the objective is the tranche's EL alone
         g(mean)
@@ -52,14 +49,14 @@ def outer_search(
         # simplex. This one doubles each target in turn, as NLopt does, which the paper uses.
         origin = mean if search.settings.start is None else averages(start)
         unit = np.where(origin == 0, 1.0, origin)
-        _nelder_mead(g, origin, unit, up, search, xatol=1e-4, maxfev=np.inf)
+        _nelder_mead(g, origin, unit, up, np.inf, 1e-4)
         return
 
     # The warm start, on the LP alone.
     targets = averages(start)
     g(targets)
     for steps in (np.where(targets < mean, 0.1, -0.1), 0.05 * up, 0.02 * up):
-        targets = descend(relaxed, targets, steps, 200)
+        targets = _nelder_mead(relaxed, targets, spread, steps, 200)
         weights = sub.relax(targets)
         if weights is not None:
             targets = averages(weights)
@@ -67,7 +64,7 @@ def outer_search(
     # The paper's search. The fewer the loans, the further whole loans lie from the LP's solution.
     step = max(0.005, 3 * float(np.sum(sub.portion**2)))
     for steps in (-step * up, step * up):
-        targets = descend(g, targets, steps, 40)
+        targets = _nelder_mead(g, targets, spread, steps, 40)
 
 
 def _nelder_mead(
@@ -75,18 +72,18 @@ def _nelder_mead(
     origin: Floats,
     unit: Floats,
     steps: Floats,
-    search: Search,
-    **options: float,
+    calls: float,
+    tolerance: float = 2e-4,
 ) -> Floats:
     """Minimise `f` from a simplex that reaches `steps` times `unit` from the `origin`."""
 
     def scaled(point: Floats) -> float:
-        search.time_left()
+        seconds_left()
         return min(f(origin + unit * point), RULED_OUT)
 
     simplex = np.vstack([0 * steps, np.diag(steps)])
-    settings = {"initial_simplex": simplex, "fatol": np.inf, **options}
-    return origin + unit * minimize(scaled, simplex[0], method="Nelder-Mead", options=settings).x
+    options = {"initial_simplex": simplex, "maxfev": calls, "xatol": tolerance, "fatol": np.inf}
+    return origin + unit * minimize(scaled, simplex[0], method="Nelder-Mead", options=options).x
 
 
 def most_notional(problem: Problem, search: Search, start: Numbers) -> float:
