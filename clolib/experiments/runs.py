@@ -58,7 +58,8 @@ class Run(Settings):
         if tape:
             others["loans"] = len(tape)
         others.setdefault("finite", deal.conventions == "market")
-        super().__init__(**others | {"method": method, "deal": deal})
+        others.update(method=method, deal=deal)
+        super().__init__(**others)
 
     @property
     def objective_name(self) -> str:
