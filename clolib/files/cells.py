@@ -102,12 +102,15 @@ class Cells:
 def cells_of(values: Any, header: Any = None) -> Cells:
     """Return the column of a Series, of an Arrow array of text, or of any Python values."""
     header = "" if header is None else cells_of([header])[0]
-    if str(getattr(values, "dtype", "")) in ("int64", "float32", "float64"):
+    kind = str(getattr(values, "dtype", ""))
+    if kind in ("int64", "float32", "float64"):
         text = pa.array(values).cast("string").fill_null("")
         cells = Cells(text, np.array(values.notna()), header)
         if not cells.matches(r".*e\+.*").any():  # a code such as 72211000000 takes no exponent
             return cells
-    if not isinstance(values, pa.Array):
+    if kind == "str":
+        values = pa.array(values.to_numpy(na_value=""), pa.large_string())
+    elif not isinstance(values, pa.Array):
         values = pa.array(map(as_text, values), pa.large_string())
     text = values.fill_null("")
     typed = np.array(pc.starts_with(text, TYPED))

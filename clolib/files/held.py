@@ -16,7 +16,6 @@ class Holding(NamedTuple):
     held: Flags
     gone: list[str]
     notes: list[str]
-    ineligible: Flags
 
 
 def held_ids(source: Any) -> list[str]:
@@ -58,4 +57,4 @@ def holding(ids: list[str], tape: Tape) -> Holding:
             "The tape has no ids, so the held loans are matched by their row numbers. That is "
             "wrong if any row has come or gone: map `id` under [tape.columns]."
         )
-    return Holding(held, gone, notes, tape.ineligible)
+    return Holding(held, gone, notes)
