@@ -215,4 +215,5 @@ def test_prototype_loans_repay_as_their_clusters_do():
     prototypes, weights = problem.without_limits(clusters.centroids), np.linspace(0, 1, 150)
     theirs, own = prototypes.evaluate(weights), problem.evaluate(weights[clusters.labels])
     assert theirs.tranche_wal == pytest.approx(own.tranche_wal, rel=0.01)
-    assert Screen(prototypes, None)(weights[None]) == pytest.approx(theirs.score, abs=0.02)
+    screen = Screen(prototypes, prototypes.rule)
+    assert screen(weights[None]) == pytest.approx(theirs.score, abs=0.02)

@@ -65,7 +65,7 @@ class RankCaps(Groups, Check):
         count = np.argmax(np.cumsum(shares[order] - self._caps[: len(order)])) + 1
         inside = np.isin(self.codes, order[:count])
         # Each of the groups may pass its cap by the tolerance, so the row is their mean.
-        together = self._at_most(inside / count, self._caps[:count].mean())
+        together = self.row(inside / -count, self._caps[:count].mean())
         return [together, *(self._few(rows, weights, order, j, rows.ceiling) for j in self._drops)]
 
     def cases(self, rows: Rows, weights: Floats) -> list[Rows]:
@@ -85,7 +85,7 @@ class RankCaps(Groups, Check):
                     for m in range(j + 1)
                 ]
                 return [
-                    self._at_most(members[order[: len(s)]] * s[:, None], s * caps[j]) for s in signs
+                    self.row(-members[order[: len(s)]] * s[:, None], s * caps[j]) for s in signs
                 ]
         for j in self._drops:
             bounds = np.fmax(np.full(len(shares), caps[j]), self.as_held)
@@ -93,8 +93,8 @@ class RankCaps(Groups, Check):
             if len(over):  # in a top-up, the smallest of these j + 1 keeps to its bound
                 some = np.r_[ranked[:j], over[0]]
                 return [
-                    self._at_most(members[[k]], bounds[k])
-                    + self._at_most(members[np.full(j + 1, k)] - members[some], 0)
+                    self.row(-members[[k]], bounds[k])
+                    + self.row(members[some] - members[np.full(j + 1, k)])
                     for k in some
                 ]
         at = min(size * (1 + _STEP), (size + rows.ceiling) / 2)
@@ -109,11 +109,11 @@ class RankCaps(Groups, Check):
         """Give the exceptions to the groups that are largest now. No held one may overtake them."""
         members = self.members
         sizes = self.totals(weights).round(10) + 1e-10 * self.totals()
-        found = [self._at_most(members, self.in_force(sizes))]
+        found = [self.row(-members, self.in_force(sizes))]
         if self.is_eased:
             order = self._by_size(sizes)
             before = order[np.arange(-1, len(order) - 1).clip(0, len(self.terms.largest) - 1)]
-            found.append(self._at_most(members[order] - members[before], 0))
+            found.append(self.row(members[before] - members[order]))
         return found
 
     def _few(self, rows: Rows, weights: Floats, groups: Indices, j: int, size: float) -> Rows:
@@ -124,9 +124,6 @@ class RankCaps(Groups, Check):
         scale = max(level, 1e-3)
         most = j + spare[groups].sum()
         return self.row(-scale * counts, least=-scale * most)
-
-    def _at_most(self, matrix: Numbers, shares: Numbers) -> Rows:
-        return self.row(-matrix, shares)
 
     def _by_size(self, shares: Floats, tolerance: float = TOLERANCE) -> Indices:
         """Return the groups that take a rank, largest first. Of equals, one as held comes last."""

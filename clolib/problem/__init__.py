@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from clolib.base.arrays import Floats, Indices, Numbers
+from clolib.base.arrays import Floats, Indices, Numbers, weighted_quantile
 from clolib.base.curves import Slice, Tangent
 from clolib.base.errors import InputError
 from clolib.base.part import Part
 from clolib.capital import MOST_WEIGHT
 from clolib.deal import Deal
-from clolib.life.structure import Structure
 from clolib.limits import Limit
 from clolib.limits.eligible import AmongEligible
 from clolib.limits.relief import LeastRelief
@@ -123,12 +122,10 @@ class Problem(Part):
         self.rows = Rows.stack(self.limits)
         most = np.minimum(pool.portion / max(self.rows.floor - TOLERANCE, TOLERANCE), 1)
         self.loss: Any = loss_model(pool, deal, loss, finite, most)
-        if self.objective.target_el is not None:  # a trial attachment, from the safest loans
-            order = np.argsort(self.expected_loss, kind="stable")
-            taken = (np.cumsum(pool.portion[order]) - pool.portion[order]) < self.rows.floor
-            self.structure = self._sized(
-                taken[np.argsort(order)], self.loss.large_pool or self.loss
-            )
+        if self.objective.target_el:  # a trial attachment, from the safest loans
+            edge = weighted_quantile(self.expected_loss, pool.portion, self.rows.floor)
+            limit = self.varied(loss=self.loss.large_pool or self.loss)
+            self.structure = limit.sized_for(self.expected_loss <= edge).structure
         columns = [name for name in dict.fromkeys(self.objective.averages) if name not in AVERAGES]
         self.averages = (*AVERAGES, *columns)
         self.traits = np.stack(
@@ -157,15 +154,14 @@ class Problem(Part):
 
     def _among_eligible(self, ineligible: Numbers) -> list[Constraint]:
         """Return the deal's limits again for the eligible loans, if some held ones are not."""
-        pool = self.pool
         if self.held is None:
             return []
-        eligible = ~(self.held & (ineligible | (pool.pd == 1)))
+        eligible = ~(self.held & (ineligible | (self.pool.pd == 1)))
         if eligible.all() or not eligible.any():
             return []
-        part = pool.take(eligible)
+        part = self.pool.take(eligible)
         bounds = (bound for limit in self.deal.limit for bound in limit.constraints())
-        return [AmongEligible(bound, pool, part, eligible) for bound in bounds]
+        return [AmongEligible(bound, self.pool, part, eligible) for bound in bounds]
 
     def _applied(self, limit: Constraint) -> Constraint:
         """Return a limit with the figures that it needs, and eased if the loans held break it."""
@@ -197,11 +193,6 @@ class Problem(Part):
         sized = self.limited_to([size_rows(self.pool.portion, low, high), *self.limits[1:]])
         deal = self.deal.replace(min_rwa_relief=None, objective="capital-cost")
         return sized.varied(deal=deal, target=None, objective=objective, rule=self.target.rule)
-
-    def _sized(self, selection: Numbers, loss: Any) -> Structure:
-        """Return the structure whose senior attaches as low as the objective's target allows."""
-        at = lowest_attachment(loss, self.shares(selection), self.objective.target_el or 0)[0]
-        return replace(self.structure, tranches=self.deal.tranches).attaching(at)
 
     @cached_property
     def expected_loss(self) -> Floats:
@@ -238,8 +229,8 @@ class Problem(Part):
 
     def without_limits(self, pool: Pool) -> "Problem":
         """Return this problem for another pool, with the floor as its only row."""
-        floor = {"min_share": min(1.0, self.rows.floor), "min_notional": None, "max_notional": None}
-        deal = self.deal.replace(limit=(), must_include=(), capital="paper", **floor)
+        size = {"min_share": min(1.0, self.rows.floor), "min_notional": None, "max_notional": None}
+        deal = self.deal.replace(limit=(), must_include=(), capital="paper", **size)
         other = Problem(
             pool, deal, objective=self.objective, loss=self._own_loss, finite=False, rule=self.rule
         )
@@ -247,10 +238,12 @@ class Problem(Part):
 
     def sized_for(self, selection: Numbers) -> "Problem":
         """Return this problem with the attachment that its objective chooses for a selection."""
-        if self.objective.target_el is None:
+        if not self.objective.target_el:
             return self
-        structure = self._sized(selection, self.loss)
-        deal = self.deal.replace(attachments=structure.attachments, sold=None)
+        at = lowest_attachment(self.loss, self.shares(selection), self.objective.target_el)[0]
+        below = [low for low, _ in self.deal.tranches[1:-1] if low < at]
+        deal = self.deal.replace(attachments=[*below, at] if at else [], sold=None)
+        structure = replace(self.structure, tranches=deal.tranches, sold=deal.tranche_sold)
         return self.varied(structure=structure, deal=deal)
 
     def shares(self, selection: Numbers) -> Floats:
@@ -268,22 +261,21 @@ class Problem(Part):
         return self.rule.applied_to(self.pool, shares)
 
     def values(
-        self, averages: Floats, rules: CapitalRule | None = None, **measured: Numbers
+        self, averages: Floats, rules: CapitalRule, **measured: Numbers
     ) -> dict[str, Numbers]:
         """Return every figure by name, from a row for each of the `averages` of the `traits`.
 
         `measured` gives those that the averages do not settle, such as the tranche's EL.
         """
-        structure, values = self.structure, dict(zip(self.averages, averages, strict=True))
-        rules = rules or self.capital_rules(self.pool.portion)
-        values["released"] = rules.released(values["pool_capital"], structure)
-        if structure.schedule is None:
-            values["tranche_wal"] = structure.life(values["wam"], values["wac"])
+        values = dict(zip(self.averages, averages, strict=True))
+        values["released"] = rules.released(values["pool_capital"], self.structure)
+        if self.structure.schedule is None:
+            values["tranche_wal"] = self.structure.life(values["wam"], values["wac"])
         return values | measured
 
     def slices(self, shares: Floats) -> dict[str, Slice]:
         """Return, with its tangents, each figure that the averages do not settle."""
-        if self.objective.target_el is not None:  # see `SeniorSize`
+        if self.objective.target_el:  # see `SeniorSize`
             below = lowest_attachment(self.loss, shares, self.objective.target_el)[1]
             return {"tranche_el": Slice(below, Tangent(np.zeros(len(shares)), 0.0), 1.0)}
         low, high = self.structure.sold
@@ -333,21 +325,21 @@ class Problem(Part):
         return self.sized_for(weights)._evaluate(weights, tranche_el)
 
     def _evaluate(self, weights: Floats, tranche_el: float | None) -> Evaluation:
-        shares, taken = self.shares(weights), weights * self.pool.portion
+        shares, size = self.shares(weights), float(np.sum(weights * self.pool.portion))
+        sold, tail = self.structure.sold, self.objective.tail
         if tranche_el is None:
-            tranche_el = self.loss.tranche_el(shares, self.attachment, self.detachment)
-        measured, averages = {"tranche_el": tranche_el}, self.traits @ shares
-        tail = self.objective.tail
+            tranche_el = self.loss.tranche_el(shares, *sold)
+        measured: dict = {"tranche_el": tranche_el}
         if tail is not None:
-            measured["tranche_es"] = self.loss.tranche_es(shares, *self.structure.sold, tail)
+            measured["tranche_es"] = self.loss.tranche_es(shares, *sold, tail)
         if self.structure.schedule is not None:
-            measured["tranche_wal"] = self.structure.life_of(shares, *averages[1:3])
-        values = self.values(averages, self.capital_rules(shares), **measured)
-        score, values = float(self.score(values)), {k: float(v) for k, v in values.items()}
+            measured["tranche_wal"] = self.structure.life_slice(shares).slope @ shares
+        values = self.values(self.traits @ shares, self.capital_rules(shares), **measured)
+        score = float(self.score(values))
         violations = self.rows.violations(weights)
-        if self.target is not None and score < np.inf:
-            score *= values["released"] * self.protected_notional * float(taken.sum())
-        if self.objective.target_el is not None:
+        if self.target and score < np.inf:
+            score *= float(values["released"]) * self.protected_notional * size
+        if self.objective.target_el:
             score = self.attachment
             if score >= HIGHEST:
                 violations.append(NO_SENIOR)
@@ -359,9 +351,10 @@ class Problem(Part):
             uncapped_score=score if self.objective.capped else None,
             violations=tuple(violations),
             **{
-                key: values.pop(key) for key in ("tranche_el", "tranche_wal", "released", *AVERAGES)
+                name: float(values.pop(name))
+                for name in ("tranche_el", "tranche_wal", "released", *AVERAGES)
             },
-            further=values,
-            loans_selected=int(np.count_nonzero(taken)),
-            notional_share=min(1.0, float(taken.sum())),
+            further={name: float(value) for name, value in values.items()},
+            loans_selected=int(np.count_nonzero(weights)),
+            notional_share=min(1.0, size),
         )

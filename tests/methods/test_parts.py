@@ -157,7 +157,9 @@ def test_the_screen_is_nearly_exact(terms):
     problem = Problem(draw_pool(100), Deal(**terms))
     population = (np.random.default_rng(0).random((5, 100)) < 0.75) * 1.0
     exact = [problem.evaluate(weights).score for weights in population]
-    assert Screen(problem, None)(population) == pytest.approx(exact, rel=1e-3)
+    assert Screen(problem, problem.capital_rules(problem.pool.portion))(
+        population
+    ) == pytest.approx(exact, rel=1e-3)
 
 
 def test_the_simplex_takes_scipys_steps():
