@@ -14,9 +14,10 @@ import numpy as np
 
 from clolib import capital
 from clolib.base.arrays import Floats, Numbers
-from clolib.base.bounds import CONCENTRATION, LONGEST, Corners, NoBound, Plane, cover, stands_by
+from clolib.base.bounds import CONCENTRATION, LONGEST, Corners, NoBound, Plane, stands_by
 from clolib.base.errors import InputError
 from clolib.base.part import Part
+from clolib.base.samples import cover
 from clolib.life.schedule import LINEAR, Schedule
 from clolib.life.structure import Structure
 from clolib.pool import Pool
@@ -94,8 +95,12 @@ class CapitalRule(Part, ABC):
         return self.released(shares @ self.loan_capital(older), structure)
 
     def threshold(self, structure: Structure) -> float:
-        """Return a K at or below which the sale is certain to release nothing."""
-        return 0.0
+        """Return a K at or below which the sale is certain to release nothing.
+
+        That is the attachment, if the tranches below it are charged in full up to K. A rule that
+        writes `tranche_capital` says so by naming this method again.
+        """
+        return structure.sold[0] if stands_by(self, "threshold", "tranche_capital") else 0.0
 
     def further_slope(
         self, structure: Structure, pool: Pool, shares: Floats, at: Numbers
@@ -115,34 +120,37 @@ class CapitalRule(Part, ABC):
         heights = corners["pool_capital"] + side * _MARGIN
         doubt = Counter[str](pool_capital=0)
         for low, high in structure.tranches:
-            plane = Plane(0 * heights, 0.0, {})
+            charge, its_doubt = 0.0, Counter[str]()
             if (low, high) != structure.sold:
-                plane = self._charge_bound(corners, low, high, -side)
-            plane = self._with_mismatch(plane, corners, -side)
-            heights = heights - (high - low) * plane.heights
-            doubt.update({name: (high - low) * part for name, part in plane.doubt.items()})
+                charge = self._charge_bound(corners, low, high, -side, its_doubt)
+            heights = heights - (high - low) * self._with_mismatch(
+                charge, corners, -side, its_doubt
+            )
+            doubt.update({name: (high - low) * part for name, part in its_doubt.items()})
         return Plane(heights, side * np.max(side * heights), doubt)
 
-    def _charge_bound(self, corners: Corners, low: float, high: float, side: int) -> Plane:
-        """Return a plane above one tranche's charge on a box, or below it if `side` is -1."""
-        at = corners["pool_capital"]
-        samples = self.tranche_capital(np.linspace(at.min(), at.max(), _CELLS + 1), low, high)
-        samples = np.broadcast_to(samples, _CELLS + 1)
-        if np.diff(samples).min() < -_MARGIN:
+    def _charge_bound(
+        self, corners: Corners, low: float, high: float, side: int, doubt: dict
+    ) -> Numbers:
+        """Return a plane on one `side` of a tranche's charge, by its heights, and fill `doubt`."""
+        heights, rises, samples = cover(
+            lambda at: self.tranche_capital(at, low, high), [corners["pool_capital"]], _CELLS, side
+        )
+        if np.any(np.diff(samples) < -_MARGIN):
             raise NoBound(f"the capital rule {type(self).__name__} is not monotone, as it states.")
-        base, (rise, _) = cover(samples[:, None], side)
-        heights = base + side * abs(rise) / _CELLS + rise * (at > at.min())
-        return Plane(heights, np.nan, {"pool_capital": abs(rise)})
+        doubt["pool_capital"] = abs(rises[0])
+        return heights + side * abs(rises) / _CELLS
 
-    def _with_mismatch(self, plane: Plane, corners: Corners, side: int) -> Plane:
+    def _with_mismatch(self, charge: Numbers, corners: Corners, side: int, doubt: dict) -> Numbers:
         """Return a charge's plane with what is added where protection ends before the loans."""
-        return plane
+        return charge
 
 
 class PaperCapital(CapitalRule):
     """The paper's rule: Basel's formula for each loan, and eqs. 9 and 10 for each tranche."""
 
     monotone = True
+    threshold = CapitalRule.threshold
     pd_floor = capital.PD_FLOOR
 
     def loan_capital(self, pool: Pool) -> Floats:
@@ -151,12 +159,8 @@ class PaperCapital(CapitalRule):
     def tranche_capital(self, pool_capital: Numbers, low: float, high: float) -> Numbers:
         return capital.tranche_capital(pool_capital, low, high)
 
-    def threshold(self, structure: Structure) -> float:
-        """Return the attachment. The tranches below it are kept, and charged in full up to K."""
-        return structure.sold[0] if stands_by(self, "threshold", "tranche_capital") else 0.0
 
-
-class Regulation(PaperCapital):
+class Regulation(CapitalRule):
     """What SEC-SA and SEC-IRBA share: the floors, the caps, and protection that ends early.
 
     A subclass writes `weighted`, and `_p` unless p is that of SEC-SA.
@@ -183,7 +187,7 @@ class Regulation(PaperCapital):
     years = 0.0
     figures: Mapping[str, Numbers]
     monotone = True
-    threshold = PaperCapital.threshold
+    threshold = CapitalRule.threshold
 
     @property
     def depends_on(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -272,21 +276,21 @@ class Regulation(PaperCapital):
         """Return the rule at a box's corners, with the longest loan at the end on that side."""
         return self.varied(figures={**corners, LONGEST: corners[LONGEST][int(side > 0)]})
 
-    def _with_mismatch(self, plane: Plane, corners: Corners, side: int) -> Plane:
+    def _with_mismatch(self, charge: Numbers, corners: Corners, side: int, doubt: dict) -> Numbers:
         """Add m (U - c)⁺ to the charge c. The sum rises with c, so c's plane may stand in for it.
 
         The part added is then convex. Each of its two linear pieces is below it, and is above it
         once raised to clear every corner.
         """
         mismatch, unprotected = self._at(corners, side)._mismatch(corners["pool_capital"])
-        added = mismatch * (unprotected - plane.heights)
+        added = mismatch * (unprotected - charge)
         piece = added if added.mean() > 0 else 0 * added
         clearance = np.max(np.maximum(added, 0) - piece)
-        doubt = {**plane.doubt, "pool_capital": plane.doubt.get("pool_capital", 0) + clearance}
+        doubt["pool_capital"] += clearance
         if EXPECTED in corners:
             doubt[EXPECTED] = np.ptp(corners[EXPECTED]) / _SIDES
-        heights = plane.heights + self._left_out(corners)  # the tranches' widths add up to 1
-        return Plane(heights + piece + (clearance if side > 0 else 0), np.nan, doubt)
+        # The tranches' widths add up to 1, so each takes all that the release leaves out.
+        return charge + self._left_out(corners) + piece + (clearance if side > 0 else 0)
 
 
 class SaCapital(Regulation):
@@ -302,7 +306,6 @@ class SaCapital(Regulation):
     """
 
     approach = "SEC-SA"
-    pd_floor = 0.0
     columns = {"risk_weight": float, "rwa": float, "obligor": str}
     required = ("risk_weight",)
 
@@ -375,7 +378,7 @@ class IrbaCapital(Regulation):
 
     def _maturity(self, pool: Pool, years: float) -> Floats:
         """Return the effective maturity, up to 5, of the flows that are left after some years."""
-        loans = self.schedule(pool).contractual()
+        loans = replace(self.schedule(pool), psa=0.0, cpr=0.0, horizon=np.inf)  # as contracted
         owed = np.maximum(loans.height(years), _MARGIN) if years else 1.0
         balloon = np.minimum(loans.balloon / owed, 1)
         term = np.maximum(pool.maturity - years, 0)
@@ -392,7 +395,9 @@ class IrbaCapital(Regulation):
     def _p(self, pool_capital: Numbers, senior: bool) -> Numbers:
         return self._formula(senior).p(pool_capital, senior)
 
-    def _charge_bound(self, corners: Corners, low: float, high: float, side: int) -> Plane:
+    def _charge_bound(
+        self, corners: Corners, low: float, high: float, side: int, doubt: dict
+    ) -> Numbers:
         """Bound the charge as a function of K and p, which rises with each, and p by a plane.
 
         Each row of the table makes p linear on the box, once the longest loan is put at the end of
@@ -410,17 +415,19 @@ class IrbaCapital(Regulation):
         rows = np.array([formula.unfloored_p(at, high == 1, kind) for kind in sorted(kinds)])
         jump = np.max(side * (rows - rows[-1]))
         p = rows[-1] + side * jump
-        grid = [np.linspace(v.min(), v.max(), _SIDES + 1 if np.ptp(v) else 1) for v in (at, p)]
-        samples = self._charge(grid[0][:, None], low, high, np.maximum(grid[1], capital.P_FLOOR))
-        base, rises = cover(samples, side)
-        places = np.array([(v - v.min()) / (np.ptp(v) or 1) for v in (at, p)])
-        heights = base + side * np.abs(rises).sum() / _SIDES + rises @ places
+        heights, rises, _ = cover(
+            lambda k, p: self._charge(k, low, high, np.maximum(p, capital.P_FLOOR)),
+            (at, p),
+            _SIDES,
+            side,
+        )
         # In every row p moves by about 3 for a unit of concentration, and 0.5 for one of LGD.
         per_p = abs(rises[1]) / (np.ptp(p) or 1)
-        doubt = {"pool_capital": abs(rises[0]), "lgd": 0.5 * np.ptp(formula.lgd) * per_p}
+        doubt["pool_capital"] = abs(rises[0])
+        doubt["lgd"] = 0.5 * np.ptp(formula.lgd) * per_p
         if not self.retail:
             doubt[CONCENTRATION] = (3 * np.ptp(corners[CONCENTRATION]) + _SIDES * jump) * per_p
-        return Plane(heights, np.nan, doubt)
+        return heights + side * np.abs(rises).sum() / _SIDES
 
 
 class RetailCapital(IrbaCapital):

@@ -8,8 +8,6 @@ cannot derive such a plane raises `NoBound`.
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from clolib.base.arrays import Floats
 
 #: For each average, by name, its value at every corner of a box.
@@ -40,18 +38,6 @@ class Plane(NamedTuple):
     heights: Floats
     peak: float
     doubt: Mapping[str, float]
-
-
-def cover(samples: Floats, side: int) -> tuple[float, Floats]:
-    """Return a plane that clears a table of samples: from above if `side` is 1, below if -1.
-
-    The samples lie on an even grid over a rectangle. The plane is given by its height at the first
-    corner and its rise along each edge. If the sampled function never falls along either edge,
-    it stays within one cell's rise of the plane between the samples too.
-    """
-    rises = np.array([np.mean(samples[-1] - samples[0]), np.mean(samples.T[-1] - samples.T[0])])
-    down, across = (np.linspace(0, rise, n) for rise, n in zip(rises, samples.shape, strict=True))
-    return side * float(np.max(side * (samples - down[:, None] - across))), rises
 
 
 def stands_by(part: object, claim: str, *formulas: str) -> bool:

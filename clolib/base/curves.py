@@ -10,10 +10,13 @@ know roughly where the curve crosses the level.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from clolib.base.arrays import Floats
 
@@ -99,3 +102,31 @@ class Curve(ABC):
         if high < np.inf:
             planes.append(self.area(high) - level * before - self.height(high) * between)
         return planes or [(1 - level) * self.area(np.inf)]  # the chord of (h - level)⁺ from 0 to 1
+
+
+def bracket(
+    falling: Callable[[float], float], low: float, high: float, precision: float
+) -> list[float]:
+    """Return the last point tried at which a function is above 0, and the first at which it is not.
+
+    They lie within `precision` of each other, unless the second is an exact root. If the function
+    keeps its sign from `low` to `high`, both are the end beyond which it would change.
+
+    Examples
+    --------
+    >>> [round(at, 6) for at in bracket(lambda at: 2 - at**2, 0.0, 5.0, 1e-9)]
+    [1.414214, 1.414214]
+    >>> bracket(lambda at: 2 - at**2, 3.0, 5.0, 1e-9)
+    [3.0, 3.0]
+    """
+    ends = [low, high]
+
+    @cache
+    def noted(at: float) -> float:
+        value = falling(at)
+        ends[int(value <= 0)] = at
+        return value
+
+    if noted(low) > 0 and noted(high) < 0:
+        brentq(noted, low, high, xtol=precision)
+    return ends

@@ -130,10 +130,6 @@ class Schedule(Curve):
         names = ("kinds", "maturity", "force", "balloon", "young")
         return replace(self, **{name: getattr(self, name)[loans] for name in names})
 
-    def contractual(self) -> "Schedule":
-        """Return the schedule with no prepayment and no horizon."""
-        return replace(self, psa=0.0, cpr=0.0, horizon=np.inf)
-
     def instalments(self, counts: Numbers) -> tuple[Indices, Floats, Floats]:
         """Return the loan, date and amount of bullets that together lose what each loan loses.
 
@@ -142,8 +138,7 @@ class Schedule(Curve):
         time. What is still owed then, or as a balloon, is one more.
         """
         end = np.minimum(self.maturity, self.horizon)
-        left = np.expm1(self.force * (end - self.maturity)) / np.expm1(-self.force * self.maturity)
-        flowing = (1 - self.balloon) * (1 - left)
+        flowing = 1 - self.balloon - np.expm1(self.force * (end - self.maturity)) * self._per_unit
         counts = np.where(flowing > 0, counts, 0)
         lasts = np.cumsum(counts + 1) - 1
         loan = np.repeat(np.arange(len(counts)), counts + 1)
@@ -226,11 +221,6 @@ class Schedule(Curve):
         if after == 0 or surplus(eve) >= 0:
             return float(jumps[after])
         return brentq(surplus, jumps[after - 1], eve, xtol=1e-7)
-
-    def table(self, cells: int) -> Floats:
-        """Return each loan's mean balance in each of so many even steps of time."""
-        times, step = np.linspace(*self.ends, cells + 1, retstep=True)
-        return np.diff([self.years_until(time) for time in times], axis=0) / step
 
     def _balance(self, time: Numbers) -> Floats:
         checkpoint()

@@ -8,14 +8,15 @@ import numpy as np
 
 from clolib import life
 from clolib.base.arrays import Floats, Numbers
-from clolib.base.bounds import Corners, Plane, cover
+from clolib.base.bounds import Corners, Plane
 from clolib.base.curves import Slice
+from clolib.base.samples import cover
 from clolib.life.schedule import Schedule
 
 #: The life is sampled on so many cells along each side of a box. More cells cost more time than
 #: they save, since the margin between samples already falls with the square of the box's width.
 _CELLS = 6
-#: Each sample is moved by this fraction, which is more than its quadrature and roots can miss.
+#: A plane is moved by this share of the life, which is more than quadrature and roots can miss.
 WAL_MARGIN = 1e-10
 #: A margin is all error, and a rise only a sign of some, so in the doubt a margin counts this much.
 _MARGINS_COUNT = 20
@@ -96,7 +97,10 @@ class Structure:
     @cached_property
     def balances(self) -> Floats:
         """Each loan's mean balance in even steps of time. There are no steps without a schedule."""
-        return np.empty((0, 1)) if self.schedule is None else self.schedule.table(_STEPS)
+        if self.schedule is None:
+            return np.empty((0, 1))
+        times, step = np.linspace(*self.schedule.ends, _STEPS + 1, retstep=True)
+        return np.diff([self.schedule.years_until(time) for time in times], axis=0) / step
 
     def tabled_life(self, balance: Floats) -> dict[str, Numbers]:
         """Return the life, by name and nearly exactly, from mixes of `balances`."""
@@ -126,19 +130,18 @@ class Structure:
         own rise. Upwards it can also bulge by no more than step²/8 times its curvature. The smaller
         of the margins that apply is added.
         """
-        both = np.array([corners["wam"], corners["wac"]])
-        low, high = both.min(axis=1), both.max(axis=1)
-        wam, wac = np.linspace(low, high, _CELLS + 1).T
+        wam, wac = corners["wam"], corners["wac"]
         sampled = self._smooth_life if side > 0 else self.life
-        samples = sampled(wam[:, None], wac) * (1 + side * WAL_MARGIN)
-        base, rises = cover(samples, side)
+        heights, rises, samples = cover(sampled, (wam, wac), _CELLS, side)
         margins = np.abs(rises) / _CELLS
         if side > 0:
-            curvature = life.wal_curvature(high[0], high[1], self.psa, self.cpr)
-            margins = min(((high - low) / _CELLS) ** 2 / 8 * curvature, margins, key=np.sum)
-        heights = base + side * margins.sum() + rises @ (both > low[:, None])
+            curvature = life.wal_curvature(wam.max(), wac.max(), self.psa, self.cpr)
+            steps = np.ptp([wam, wac], axis=1) / _CELLS
+            margins = min(steps**2 / 8 * curvature, margins, key=np.sum)
+        slack = WAL_MARGIN * samples.max()
         doubt = dict(zip(("wam", "wac"), np.abs(rises) + _MARGINS_COUNT * margins, strict=True))
-        return Plane(heights, side * np.max(side * samples), doubt)
+        peak = side * (np.max(side * samples) + slack)
+        return Plane(heights + side * (margins.sum() + slack), peak, doubt)
 
     def _smooth_life(self, wam: Floats, wac: Floats) -> Floats:
         """Return an upper bound on the life that has no kink at the horizon, so bends as derived.
@@ -148,11 +151,8 @@ class Structure:
         take the horizon, and the others the date of their repayment.
         """
         low, width = self.repaid_within
-        middle = wam.mean(), wac.mean()
-        if self.horizon >= middle[0]:
-            return life.range_life(wam, wac, low, width, self.psa, self.cpr)
-        left = np.clip(life.balance(self.horizon, *middle, self.psa, self.cpr) - low, 0, width)
-        if left > width * (1 - 1e-6):
-            return self.horizon + 0 * wam * wac
+        end = min(self.horizon, wam.mean())
+        owed = life.balance(end, wam.mean(), wac.mean(), self.psa, self.cpr)
+        left = np.clip(owed - low, 0, width * (1 - 1e-9))
         repaid = life.range_life(wam, wac, low + left, width - left, self.psa, self.cpr)
-        return (left * self.horizon + (width - left) * repaid) / width
+        return (left * end + (width - left) * repaid) / width

@@ -1,6 +1,6 @@
 """The large-pool limit of a one-factor model (Sections 3.1, 7.2 and 7.4)."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from math import sqrt
@@ -9,13 +9,13 @@ from warnings import catch_warnings
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq, root_scalar
+from scipy.optimize import newton
 from scipy.special import ndtr, ndtri, stdtrit
 
 from clolib.base.arrays import Floats, Indices, Numbers
 from clolib.base.bounds import stands_by
 from clolib.base.clock import checkpoint
-from clolib.base.curves import Curve, Tangent
+from clolib.base.curves import Curve, Tangent, bracket
 from clolib.loss import quadrature
 from clolib.loss.interface import LargePoolModel
 from clolib.loss.quadrature import REACH
@@ -90,22 +90,22 @@ class FactorModel(LargePoolModel):
 
     def conditional_pd(self, z: Numbers, scale: Numbers = 1.0) -> Floats:
         """Return p_i(z) of eq. 7, with loans on the last axis."""
-        return ndtr(self.distance(z, scale))
+        checkpoint()
+        return ndtr(self.distance(np.asarray(z)[..., None], np.asarray(scale)[..., None]))
 
     def distance(self, z: Numbers, scale: Numbers = 1.0) -> Floats:
-        """Return the level below which a loan's own shock makes it default, given the factor."""
-        threshold, slope = self._loans[:2]
-        return np.asarray(scale)[..., None] * threshold - np.asarray(z)[..., None] * slope
+        """Return the level below which a loan's own shock makes it default, given its factor."""
+        return scale * self._loans[0] - z * self._loans[1]
 
     def severity(self, z: Numbers) -> Floats:
         """Return what each loan loses in a default, per unit of notional, given the factor."""
         if not self.lgd_correlation:
             return self._loans[3]
-        return self._loans[3] * ndtr(self._loans[2] - self._lgd_slope * np.asarray(z)[..., None])
+        return self._loans[3] * ndtr(self._loans[2] - self._lgd_slope * z)
 
     def conditional_loss(self, z: Numbers, scale: Numbers = 1.0) -> Floats:
         """Return each loan's expected loss per unit of notional. Shares average it to eq. 6."""
-        return self.conditional_pd(z, scale) * self.severity(z)
+        return self.conditional_pd(z, scale) * self.severity(np.asarray(z)[..., None])
 
     def crossing(self, shares: Floats, level: float, scale: float = 1.0) -> float:
         """Return the factor z* below which the pool's loss passes `level`, within ±REACH."""
@@ -114,7 +114,6 @@ class FactorModel(LargePoolModel):
             return REACH if level <= 0 else -REACH
 
         def surplus(z: float) -> float:  # nearly straight, so that the root takes few passes
-            checkpoint()
             ratio = self.conditional_loss(z, scale) @ shares / most
             return ndtri(min(max(ratio, 1e-300), 1 - 1e-16)) - ndtri(level / most)
 
@@ -122,24 +121,24 @@ class FactorModel(LargePoolModel):
         if len(shares) > _MANY and sample.any():
             few = self.take(slice(None, None, _SAMPLED))
             guess = few.crossing(sample / sample.sum(), level, scale)
-            with catch_warnings(action="ignore"):  # a flat stretch stalls the secant
-                found = root_scalar(surplus, x0=guess, x1=guess + 0.01, xtol=1e-6, maxiter=6)
-            if found.converged and abs(found.root - guess) < 1 and abs(found.root) < REACH:
-                return found.root
-        try:
-            return brentq(surplus, -REACH, REACH, xtol=1e-8)
-        except ValueError:  # the loss lies on one side of the level for every z
-            return REACH if surplus(0.0) > 0 else -REACH
+            with (
+                catch_warnings(action="ignore"),
+                suppress(RuntimeError),
+            ):  # a flat stretch stalls it
+                found = newton(surplus, guess, x1=guess + 0.01, tol=1e-6, maxiter=6)
+                if abs(found - guess) < 1 and abs(found) < REACH:
+                    return found
+        return bracket(surplus, -REACH, REACH, 1e-8)[1]
 
     def tangent(self, shares: Floats, level: float) -> Tangent:
         if level >= 1:  # no loss passes the whole notional
             return Tangent(np.zeros(len(shares)), 0.0, 0.0)
         selected, its_shares = self._selected(shares)
-        total, error = quadrature.over_scales(
+        planes = (
             self.plane_below(selected.crossing(its_shares, level, scale), level, scale, mass)
             for scale, mass in self.scales
         )
-        return Tangent(total[:-1], error + _TOLERANCE + _ROUND_OFF * total[-1], total[-1])
+        return quadrature.over_scales(planes, _TOLERANCE, _ROUND_OFF)
 
     def plane_below(self, edge: float, level: float, scale: float, mass: float) -> Floats:
         """Return a tangent's slopes and then its chance, on the factors below `edge`."""
@@ -158,17 +157,14 @@ class FactorModel(LargePoolModel):
             return self._loss_between(-REACH, edge, scale, tolerance)
         mark = round(edge / _MARKS) * _MARKS
         if mark not in marks:
-            below = self._loss_between(-REACH, mark, scale, tolerance / 2)
-            self._marks = marks = dict(list(marks.items())[-3:]) | {mark: below}
+            marks[mark] = self._loss_between(-REACH, mark, scale, tolerance / 2)
         return marks[mark] + self._loss_between(mark, edge, scale, tolerance / 2)
 
     def _loss_between(self, low: float, high: float, scale: float, tolerance: float) -> Floats:
-        if low == high:
-            return np.zeros(self._loans.shape[1])
         count = quadrature.enough_nodes(abs(high - low), self.steepness, tolerance)
         z, weights = quadrature.normal_rule(low, high, count)
-        parts = (weights @ part.conditional_loss(z, scale) for _, part in self._blocks())
-        return np.concatenate(list(parts))
+        parts = (self.take(slice(k, k + _BLOCK)) for k in range(0, self._loans.shape[1], _BLOCK))
+        return np.concatenate([weights @ part.conditional_loss(z, scale) for part in parts])
 
     def curves(self) -> list[Curve]:
         if not stands_by(self, "curves", "tangent"):
@@ -203,17 +199,8 @@ class FactorModel(LargePoolModel):
         return weights / weights.sum(), losses, smoother
 
     def _at(self, z: Floats, scale: Floats) -> Floats:
-        losses = np.empty((len(z), self._loans.shape[1]))
-        for block, part in self._blocks():
-            losses[:, block] = part.conditional_loss(z, scale)
-        return losses
-
-    def _blocks(self) -> Iterator[tuple[slice, "FactorModel"]]:
-        count = self._loans.shape[1]
-        for start in range(0, count, _BLOCK):
-            checkpoint()
-            block = slice(start, start + _BLOCK)
-            yield block, self if count <= _BLOCK else self.take(block)
+        rows = map(self.conditional_loss, z, scale)
+        return np.fromiter(rows, (float, self._loans.shape[1:]), len(z))
 
 
 @dataclass(frozen=True, eq=False)

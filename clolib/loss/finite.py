@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import pchip_interpolate
 from scipy.special import ndtr
 
-from clolib.base.arrays import Floats, Indices, shortfall
+from clolib.base.arrays import Floats, Indices, Numbers, shortfall
 from clolib.base.curves import Curve, Tangent
 from clolib.loss import quadrature
 from clolib.loss.factor import FactorModel
@@ -32,8 +32,8 @@ _FEW = 50
 #: As shares of the loss: what a score's window may leave out, what a tangent's event may, and the
 #: most by which a tangent's sums may err. None of them is ever below `_NEGLIGIBLE`.
 _SCORE, _EVENT, _TOLERANCE, _NEGLIGIBLE = 1e-7, 2e-4, 1e-5, 1e-13
-#: Normal noise of at least so many steps is a law on the grid too, to within 1e-19.
-_LEAST_BLUR = 3
+#: Any event gives a tangent, so its grid has a step so many times a score's.
+_COARSER = 3
 #: Scoring integrates by another rule, whose error is not proved. Tangents are lowered by this much
 #: of their event's chance, so that a bound on the true loss should lie below the score too.
 _SCORING = 1e-6
@@ -125,65 +125,58 @@ class FinitePool(TangentModel):
         """Return the plane whose slope for a loan is the mean of (its loss - level) on an event.
 
         Any event gives a plane below E(L - level)⁺. This one holds all states below the window, and
-        those within it in which the loss on the grid passes the level, with a little noise added
-        and each LGD fixed at one value. Given the factor z, its chance is a sum of products of
-        terms Φ(c + b z), so Gauss's rule has a proved error.
+        those within it in which the loss on the grid passes the level, with each LGD fixed at one
+        value. Given the factor z, its chance is a sum of products of terms Φ(c + b z), so Gauss's
+        rule has a proved error.
 
         That needs one slope b for each borrower. Loans of one borrower whose slopes differ are
         taken to have separate shocks, which can only lower E(L - level)⁺.
         """
         model = self.large_pool
-        bullets, loan, _, alike = self._bullets
+        bullets, loan = self._bullets
         selection = self._selection(shares)
         surveys = selection.surveys(level)
         if not surveys:
             return model.tangent(shares, level)
         loss = model.excess(shares, level) + sum(survey.estimate for survey in surveys)
         tolerance = max(_TOLERANCE * loss, _NEGLIGIBLE)
-        owner, starts = _runs(alike)
+        owner, starts = _runs(self.obligors[loan], bullets.steepnesses)
         sizes = shares[loan] * bullets.severity(surveys[len(surveys) // 2].centre)
-        totals = np.bincount(owner, sizes)
-        steepness = model.steepness + bullets.steepnesses[starts] @ (totals > 0)
-        left_out, step = _EVENT * loss / len(surveys), selection.step
+        at_risk = np.bincount(owner, sizes) > 0
+        steepness = model.steepness + bullets.steepnesses[starts] @ at_risk
+        step = _COARSER * selection.step
 
         def at_scale(survey: _Survey) -> Floats:
-            low, _, high = survey.window(left_out)
+            low, _, high = survey.window(_EVENT * loss / len(surveys))
             plane = model.plane_below(low, level, survey.scale, survey.mass)
-            blur = survey.blur(left_out) / step
-            blur = blur if blur >= _LEAST_BLUR else 0.0
             allowed = tolerance / (2 * survey.mass * len(surveys))
             count = quadrature.enough_nodes(high - low, steepness, allowed)
             for z, weight in quadrature.normal_rule(low, high, count).T if low < high else ():
                 outcomes = Outcomes(bullets.conditional_pd(z, survey.scale), sizes, owner, starts)
-                grid = Grid(outcomes, step, _depth(count * weight / allowed), blur)
+                grid = Grid(outcomes, step, _depth(count * weight / allowed))
                 chance, joint = grid.beyond(level / step)
                 lost = np.bincount(loan, outcomes.per_bullet(joint) * bullets.severity(z))
                 plane += survey.mass * weight * np.append(lost - level * chance, chance)
             return plane
 
-        total, error = quadrature.over_scales(map(at_scale, surveys))
-        return Tangent(total[:-1], error + tolerance + _SCORING * total[-1], total[-1])
+        return quadrature.over_scales(map(at_scale, surveys), tolerance, _SCORING)
 
     def curves(self) -> list[Curve]:
         model = self.large_pool
         return [Lumpy(model, scale, mass, self.obligors, self.most) for scale, mass in model.scales]
 
     @cached_property
-    def _bullets(self) -> tuple[FactorModel, Indices, Indices, Indices]:
-        """The bullets by borrower, the likeliest to fail first, with each one's loan and borrower.
-
-        The last array tells apart the bullets of one borrower whose slopes differ.
-        """
+    def _bullets(self) -> tuple[FactorModel, Indices]:
+        """The bullets by borrower, then by slope, the likeliest to fail first, and their loans."""
         bullets, loan = self.large_pool.instalments()
-        slopes = np.unique(self.large_pool.steepnesses, return_inverse=True)[1]
-        alike = (self.obligors * len(slopes) + slopes)[loan]
-        order = np.lexsort((-bullets.distance(0), alike))
-        return bullets.take(order), loan[order], self.obligors[loan[order]], alike[order]
+        order = np.lexsort((-bullets.distance(0), bullets.steepnesses, self.obligors[loan]))
+        return bullets.take(order), loan[order]
 
     def _selection(self, shares: Floats) -> "_Selection":
-        bullets, loan, obligor, _ = self._bullets
+        bullets, loan = self._bullets
         taken = np.flatnonzero(shares[loan])
-        return _Selection(bullets.take(taken), shares[loan[taken]], *_runs(obligor[taken]))
+        loan = loan[taken]
+        return _Selection(bullets.take(taken), shares[loan], *_runs(self.obligors[loan]))
 
 
 class _Survey(NamedTuple):
@@ -196,8 +189,8 @@ class _Survey(NamedTuple):
     z, beyond
         Rows for the two sides of it: factors ever further off, and about the most that is added
         from each of them on.
-    variance, estimate
-        The loss's variance at the centre, and what is added in all if the loss is normal.
+    estimate
+        What is added in all if the loss is normal.
     """
 
     scale: float
@@ -205,17 +198,12 @@ class _Survey(NamedTuple):
     centre: float
     z: Floats
     beyond: Floats
-    variance: float
     estimate: float
 
     def window(self, left_out: float) -> tuple[float, float, float]:
         """Return the ends and centre of the factors outside which at most `left_out` is added."""
         ends = np.sum(self.beyond > max(left_out / 2, _NEGLIGIBLE), axis=1)
         return self.z[0, ends[0]], self.centre, self.z[1, ends[1]]
-
-    def blur(self, left_out: float) -> float:
-        """Return the noise in an event's loss at which its tangent gives up about `left_out`."""
-        return sqrt(self.variance * min(0.1, left_out / (self.estimate + _NEGLIGIBLE)))
 
 
 @dataclass(frozen=True)
@@ -249,7 +237,7 @@ class _Selection:
         centre = self.bullets.crossing(self.shares, level, scale)
         known = np.unique(np.clip(centre + np.r_[-_SURVEYED, _SURVEYED], -REACH, REACH))
         states = (self.given(at, scale) for at in known)
-        figures = [(s.means.sum(), s.variances.sum(), s.largest.max()) for s in states]
+        figures = [(s.mean, s.variances.sum(), s.largest.max()) for s in states]
         z = np.clip(centre + np.outer([-1, 1], np.r_[0, _BETWEEN]), -REACH, REACH)
         logs = pchip_interpolate(known, np.log(np.array(figures) + 1e-100), z[:, :-1])
         mean, variance, largest = np.exp(logs).transpose(2, 0, 1)
@@ -257,7 +245,7 @@ class _Selection:
         most = weights * added_at_most(gap, variance, largest)
         beyond = np.cumsum(most[:, ::-1], axis=1)[:, ::-1]
         estimate = np.sum(weights * added_if_normal(gap, variance))
-        return _Survey(scale, mass, centre, z, beyond, variance[0, 0], estimate)
+        return _Survey(scale, mass, centre, z, beyond, estimate)
 
     def added(self, low: float, high: float, large: float, bracket: bool) -> tuple[float, float]:
         """Return what lumpiness adds to the loss between two levels, and a bound on its error.
@@ -293,7 +281,7 @@ class _Selection:
         for z, scale, level, weight in states:
             given = self.given(z, scale)
             grid = Grid(given, self.step, _depth(abs(weight) * len(states) / left_out))
-            surplus, mean = self.step * grid.cells - level, given.means.sum()
+            surplus, mean = self.step * grid.cells - level, given.mean
             part = np.maximum(surplus if mean < level else -surplus, 0) @ grid.probabilities
             added += weight * part
             if bracket:
@@ -311,7 +299,7 @@ def _if_normal(given: Outcomes, level: float) -> tuple[float, float]:
     The mean central limit theorem (Goldstein, 2010) bounds the error for |L - level| by the sum of
     the third absolute moments over the variance. The excess errs by half as much.
     """
-    gap, variance = abs(given.means.sum() - level), given.variances.sum()
+    gap, variance = abs(given.mean - level), given.variances.sum()
     added = added_if_normal(gap, variance)
     third = given.largest @ given.variances / (2 * variance + 1e-100)
     return added, min(third, max(added, added_at_most(gap, variance, given.largest.max()) - added))
@@ -326,7 +314,7 @@ def _depth(precision: float) -> float:
     return log(60 * max(precision, 1.0))
 
 
-def _runs(labels: Indices) -> tuple[Indices, Indices]:
-    """Return the number of each label's run of equal labels, and where each run starts."""
-    first = np.r_[True, np.diff(labels) != 0]
+def _runs(*labels: Numbers) -> tuple[Indices, Indices]:
+    """Return each place's run, within which all the labels are equal, and where each run starts."""
+    first = np.r_[True, np.diff(labels).any(axis=0)]
     return np.cumsum(first) - 1, np.flatnonzero(first)

@@ -4,11 +4,10 @@ from abc import ABC, abstractmethod
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from clolib.base.arrays import Floats
 from clolib.base.bounds import NoBound, stands_by
-from clolib.base.curves import Curve, Tangent
+from clolib.base.curves import Curve, Tangent, bracket
 from clolib.base.errors import InputError
 
 
@@ -63,23 +62,20 @@ class TangentModel(LossModel):
         out some that wipe the tranche out. In each case the expected shortfall is this plane less
         E(L - detachment)⁺, divided by the thickness and by the larger of `tail` and the chance.
         """
-        events: dict[float, Floats] = {}  # for each level: the plane, its error and the chance
 
         @cache
-        def surplus(level: float) -> float:
+        def event(level: float) -> Floats:  # the plane, its error and the chance
             tangent = self.tangent(shares, level)
             chance = tangent.chance
             if chance is None:
                 raise InputError("The expected shortfall needs each tangent's `chance`.")
-            plane = tangent.slope + (level - attachment) * chance
-            events[level] = np.r_[plane, 2 * tangent.error, chance]
-            return np.log((chance / tail + 1e-9) / (1 + 1e-9))
+            return np.r_[tangent.slope + (level - attachment) * chance, 2 * tangent.error, chance]
 
-        if surplus(attachment) > 0 and surplus(detachment) < 0:
-            brentq(surplus, attachment, detachment, xtol=self.precision)
+        def surplus(level: float) -> float:
+            return np.log((event(level)[-1] / tail + 1e-9) / (1 + 1e-9))
+
         # A toss of a coin between the two nearest events has a chance of exactly `tail`.
-        wide = events[max((at for at in events if surplus(at) > 0), default=attachment)]
-        narrow = events[min((at for at in events if surplus(at) <= 0), default=detachment)]
+        wide, narrow = map(event, bracket(surplus, attachment, detachment, self.precision))
         mix = narrow + np.interp(tail, [narrow[-1], wide[-1]], [0, 1]) * (wide - narrow)
         return Tangent(mix[:-2], *mix[-2:])
 

@@ -75,12 +75,10 @@ class Lumpy(AtScale):
         if self.mass < _LIGHT:
             return self.mass / 4  # a loss between 0 and 1 has a standard deviation of at most 1/2
         later = high + _BEYOND[high + _BEYOND < REACH]
-        gaps = np.zeros(len(later) + 1)
-        if len(later):
-            crossing = self.height(high)
-            gaps[1:] = [max(0, level - self._mean_at_most(z, crossing, level)) for z in later]
+        crossing = self.height(min(high, REACH))
+        means = [level, *(self._mean_at_most(z, crossing, level) for z in later)]
         steps = np.union1d(_MARKS, later[later > -REACH])
-        gap = gaps[np.searchsorted(later, steps, side="right")]
+        gap = np.maximum(level - np.take(means, np.searchsorted(later, steps, side="right")), 0)
         variance = self._variances[np.searchsorted(_MARKS, steps, side="right") - 1]
         added = added_at_most(gap, variance, self._largest.max())
         return self.mass * float(np.diff(ndtr(np.r_[steps, np.inf])) @ added + ndtr(-REACH))

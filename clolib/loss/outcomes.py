@@ -8,7 +8,7 @@ keep its mean. That can only raise E(L - level)⁺.
 """
 
 from collections.abc import Iterator
-from math import ceil, sqrt
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from clolib.base.clock import checkpoint
 
 #: The most numbers in one table of the transform, and in one that fits the processor's cache.
 _TABLE, _CACHE = 8_000_000, 16_000
+#: The values of θ that a window's two ends try, in units of one over the largest loss.
+_THETAS = np.outer([-1, 1], np.geomspace(1e-3, 30, 24))
 
 
 class Outcomes:
@@ -31,40 +33,41 @@ class Outcomes:
     def __init__(self, pd: Floats, sizes: Floats, owner: Indices, starts: Indices) -> None:
         checkpoint()
         self.owner, self.starts = owner, starts
-        self._order: Any = slice(None)
-        if self._drops(pd).min() < -1e-15:
-            self._order = np.lexsort((-pd, owner))
-        pd, sizes = pd[self._order], sizes[self._order]
-        running = np.cumsum(sizes)
+        self._lasts = np.roll(starts, -1) - 1
         self.chance = self._drops(pd)
+        if self.chance.min() < -1e-15:
+            order = np.lexsort((-pd, owner))
+            pd, sizes = pd[order], sizes[order]
+            self.chance = self._drops(pd)
+        running = np.cumsum(sizes)
         self.loss = np.maximum(running - (running - sizes)[starts][owner], 0)
         self.intact = 1 - pd[starts]
         expected = self.chance * self.loss
-        #: The mean and variance of each borrower's loss, and the most that it can lose.
-        self.means = np.bincount(owner, expected)
-        self.variances = np.maximum(np.bincount(owner, expected * self.loss) - self.means**2, 0)
-        self.largest = self.loss[np.roll(starts, -1) - 1]
+        means = np.bincount(owner, expected)
+        self.mean = means.sum()
+        #: The variance of each borrower's loss, and the most that it can lose.
+        self.variances = np.maximum(np.bincount(owner, expected * self.loss) - means**2, 0)
+        self.largest = self.loss[self._lasts]
 
     def _drops(self, pd: Floats) -> Floats:
         following = np.roll(pd, -1)
-        following[self.starts - 1] = 0
+        following[self._lasts] = 0
         return pd - following
 
     def per_bullet(self, chances: Floats) -> Floats:
-        """Return each bullet's chance from those of the outcomes: its own, and all later ones."""
-        before = np.cumsum(chances) - chances
-        ends = before[self.starts] + np.bincount(self.owner, chances)
-        failed = np.empty(len(chances))
-        failed[self._order] = ends[self.owner] - before
-        return failed
+        """Return each bullet's chance from those of the outcomes: its own, and all later ones.
+
+        The bullets come likeliest first, even if they were not given in that order.
+        """
+        running = np.cumsum(chances)
+        return running[self._lasts][self.owner] - running + chances
 
 
 class Grid:
     """The law of some `outcomes` on a grid with the given `step`.
 
     Only a window around the mean is kept, and only the frequencies that count. What either leaves
-    out is below exp(-`depth`). A `blur` adds normal noise with that standard deviation, in steps,
-    after which fewer frequencies count.
+    out is below exp(-`depth`).
 
     Attributes
     ----------
@@ -72,50 +75,47 @@ class Grid:
         The losses in the window, in steps, and the chance of each.
     """
 
-    def __init__(self, outcomes: Outcomes, step: float, depth: float, blur: float = 0.0) -> None:
+    def __init__(self, outcomes: Outcomes, step: float, depth: float) -> None:
         self._outcomes = outcomes
         lost = outcomes.loss / step
         whole = lost.astype(np.intp)
         upper = outcomes.chance * (lost - whole)
         self._split = np.stack([outcomes.chance - upper, upper], axis=1)
         self._places = np.stack([whole, whole + 1], axis=1)
-        self._width = int(whole.max()) + 2
-
-        noise = upper @ (1 + whole - lost)  # the variance that the grid adds
-        first, last = self._window(step, depth, noise)
-        margin = ceil(blur * sqrt(2 * depth))
-        self.cells = np.arange(first - margin, last + margin + 1)
+        entries = (
+            self._split.flatten(),
+            self._places.flatten(),
+            2 * np.r_[outcomes.starts, len(lost)],
+        )
+        #: A row for each borrower, with the chance that a default costs each number of steps.
+        self._table = sparse.csr_array(entries)
+        self._width = self._table.shape[1]
+        self.cells = self._window(depth, np.ceil(outcomes.largest / step).sum())
         self._size = fft.next_fast_len(max(len(self.cells), self._width), real=True)
 
         # One FFT bounds the product at every frequency, so it is computed only where it counts.
-        masses = self._split * outcomes.intact[outcomes.owner, None]
-        spread = np.bincount(self._places.ravel(), masses.ravel(), self._size)
-        damping = (2 * np.pi * blur * fft.rfftfreq(self._size)) ** 2 / 2
-        self._needed = np.flatnonzero(spread.sum() - fft.rfft(spread).real + damping < depth)
+        spread = fft.rfft(outcomes.intact @ self._table, self._size).real
+        self._needed = np.flatnonzero(spread[0] - spread < depth)
         self._transform = np.zeros(self._size // 2 + 1, dtype=complex)
         for chunk, waves, factors in self._factors():
-            self._transform[chunk] = factors.prod(axis=0) * np.exp(-damping[chunk])
+            self._transform[chunk] = factors.prod(axis=0)
             # Factors that fit in one table are kept for `beyond`.
             self._kept = [(chunk, waves, factors)] if len(factors.T) >= len(self._needed) else []
         # Round-off leaves values like -1e-17.
         law = np.maximum(fft.irfft(self._transform, self._size)[self.cells % self._size], 0)
         self.probabilities = law / law.sum()
 
-    def _window(self, step: float, depth: float, noise: float) -> tuple[int, int]:
-        """Return the first and last cell that the loss may reach.
+    def _window(self, depth: float, most: float) -> Indices:
+        """Return the cells, up to the `most` that can be lost, that the loss is likely to reach.
 
-        Both follow from Bernstein's inequality. Where a few borrowers are large, Chernoff's bound
-        gives a nearer last cell: the log of the mean of exp(θL) is at most the sum of each
-        outcome's chance times exp(θ loss) - 1.
+        Both ends follow from Chernoff's bound. For θ of either sign, the log of the mean of exp(θL)
+        is at most the sum of each outcome's chance times exp(θ loss) - 1.
         """
-        outcomes, jump = self._outcomes, depth * self._width / 3
-        mean, variance = outcomes.means.sum() / step, outcomes.variances.sum() / step**2 + noise
-        reach = jump + sqrt(jump**2 + 2 * depth * max(variance, 0))
-        thetas = np.geomspace(0.3, 30, 9) / self._width
-        chances = np.bincount(self._places.ravel(), self._split.ravel())
-        logs = np.expm1(np.outer(thetas, np.arange(self._width))) @ np.maximum(chances, 0)
-        most = np.ceil(outcomes.largest / step).sum()
-        return max(0, int(mean - reach)), ceil(min(mean + reach, most, *(depth + logs) / thetas))
+        chances = self._table.sum(axis=0)
+        cells = np.flatnonzero(chances > 0)
+        thetas = _THETAS / self._width
+        below, above = (depth + np.expm1(thetas[..., None] * cells) @ chances[cells]) / thetas
+        return np.arange(max(0, int(below.max())), ceil(min(above.min(), most)) + 1)
 
     def beyond(self, level: float) -> tuple[float, Floats]:
         """Return the chance that the loss passes a `level` in steps, alone and with each outcome.
@@ -148,21 +148,14 @@ class Grid:
         A few borrowers need most frequencies, and each gets an FFT. Many need few, and share a
         table of waves, whose real and imaginary parts stand side by side.
         """
-        size, needed, intact = self._size, self._needed, self._outcomes.intact[:, None]
-        rows = 2 * np.r_[self._outcomes.starts, len(self._split)]
-        entries = (self._split.ravel(), self._places.ravel(), rows)
-        table = sparse.csr_array(entries, shape=(len(intact), self._width))
+        table, size, needed = self._table, self._size, self._needed
+        intact = self._outcomes.intact[:, None] + 1e-30j  # so that no factor is 0
         if len(intact) * size < min(_TABLE, len(needed) * (table.nnz / 4 + 2 * self._width)):
-            yield slice(None), None, _never_zero(fft.rfft(table.toarray(), size) + intact)
+            yield slice(None), None, fft.rfft(table.toarray(), size) + intact
             return
         roots = np.exp(-2j * np.pi * np.arange(size) / size)
         count = max(1, _TABLE // sum(table.shape))
         for chunk in np.split(needed, range(count, len(needed), count)):
             checkpoint()
             waves = roots[np.outer(np.arange(self._width), chunk) % size].view(float)
-            yield chunk, waves, _never_zero((table @ waves).view(complex) + intact)
-
-
-def _never_zero(factors: Any) -> Any:
-    factors[factors == 0] = 1e-30
-    return factors
+            yield chunk, waves, (table @ waves).view(complex) + intact

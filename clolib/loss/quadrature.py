@@ -1,17 +1,20 @@
 """Rules for integrating over the factor Z, and over the scale √(V/ν) of a t-copula."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import cache
-from math import asinh, exp, log, pi, sqrt
+from math import log, pi, sqrt
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import gammainccinv, gammaincinv, roots_legendre
 
 from clolib.base.arrays import Floats, Numbers
+from clolib.base.curves import Tangent
 
 #: The factor lies beyond ±REACH with a probability of 1e-19 on each side.
 REACH = 9.0
+#: The ellipses that `enough_nodes` tries.
+_RHO = 1 + np.geomspace(1e-4, 1e3, 120)
 
 legendre = cache(roots_legendre)
 
@@ -43,14 +46,9 @@ def enough_nodes(width: float, steepness: float, tolerance: float) -> int:
     then fall as 2Mρ⁻ᵏ for each ellipse ρ, and n nodes are exact to degree 2n - 1, so the error
     is at most 4 width M ρ⁻²ⁿ/(1 - 1/ρ).
     """
-    count = 4
-    while True:
-        rho = exp(asinh(16 * count / (steepness * width**2 + 1e-12)) / 2)
-        height = width * (rho - 1 / rho) / 4
-        log_error = steepness * height**2 / 2 - 2 * count * log(rho)
-        if 1.6 * width * exp(min(log_error, 50)) / (1 - 1 / rho) < tolerance:
-            return count
-        count += 1 + count // 16
+    height = width * (_RHO - 1 / _RHO) / 4
+    logs = steepness * height**2 / 2 + np.log1p(1.6 * width / (1 - 1 / _RHO) / tolerance)
+    return 1 + int(np.min(logs / np.log(_RHO)) / 2)
 
 
 def scale_rule(dof: float | None, widest: Numbers) -> Floats:
@@ -68,18 +66,19 @@ def scale_rule(dof: float | None, widest: Numbers) -> Floats:
     return np.c_[np.exp(logs), weights / weights.sum()]
 
 
-def over_scales(parts: Iterable[Floats]) -> tuple[Floats, float]:
-    """Return the sum of a part for each scale of `scale_rule`, and an estimate of the rule's error.
+def over_scales(planes: Iterator[Floats], error: float, relative: float) -> Tangent:
+    """Return the tangent that sums some slopes and a chance for each scale of `scale_rule`.
 
-    That is the change that a rule of twice the step would make, and the tails that are left out.
+    It errs by `error`, by a share `relative` of its chance, and by the rule's own error. That is
+    estimated by the change that twice the step would make, and the tails that are left out.
     """
-    parts = iter(parts)
-    total = change = next(parts)
-    error = 0.0
-    for part in parts:
-        total, change = total + part, part - change
-        error = np.abs(change).max() + 1e-13
-    return total, error
+    total = change = next(planes)
+    own = 0.0
+    for plane in planes:
+        total = total + plane
+        change = plane - change
+        own = np.abs(change).max() + 1e-13
+    return Tangent(total[:-1], error + relative * total[-1] + own, total[-1])
 
 
 def paper_scale_rule(dof: float | None) -> tuple[Floats, Floats]:

@@ -24,13 +24,12 @@ def read_correlations(source: str = BUILT_IN) -> pandas.DataFrame:
     path = BUILT_IN_FILE if source == BUILT_IN else Path(source)
     where = f"Sector correlations in {source!r}"
     try:
-        cells = pandas.read_csv(path, dtype=str, header=None, keep_default_na=False)
+        table = pandas.read_csv(path, dtype=str, index_col=0, keep_default_na=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{where} cannot be read: {error}. Give a CSV file, or {BUILT_IN!r}."
         ) from None
-    cells = cells.map(lambda cell: str(cell).strip())
-    table = cells.iloc[1:, 1:].set_axis(list(cells.iloc[1:, 0])).set_axis(cells.iloc[0, 1:], axis=1)
+    table = table.rename(index=str.strip, columns=str.strip)
     table = table.drop(columns=list({"name", "benchmark_loans"} & set(table) - set(table.index)))
     rows, columns = list(table.index), list(table.columns)
     if not rows or sorted(rows) != sorted(columns) or len(set(rows)) < len(rows):

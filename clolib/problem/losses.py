@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import xlog1py
 
 from clolib import capital
 from clolib.base.arrays import Floats, Indices, Numbers
@@ -75,8 +76,7 @@ def expected_loss(pool: Pool, deal: Deal) -> Floats:
 def _strips(pool: Pool, deal: Deal, counts: Numbers) -> tuple[Indices, Floats, Floats]:
     """Return each instalment's loan, the chance of a default before it, and its amount."""
     loan, dates, amounts = deal.schedule(pool).instalments(counts)
-    with np.errstate(divide="ignore"):
-        return loan, -np.expm1(dates * np.log1p(-pool.pd[loan])), amounts
+    return loan, -np.expm1(xlog1py(dates, -pool.pd[loan])), amounts
 
 
 def protected(pool: Pool, deal: Deal) -> Pool:

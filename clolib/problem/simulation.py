@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
+import pandas
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from clolib import capital
@@ -65,23 +66,16 @@ def _simulate(
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T  # unique, even where singular
     factors = root @ rng.standard_normal((len(matrix), draws))
     scale = np.sqrt(rng.chisquare(terms.dof, draws) / terms.dof) if terms.dof else np.ones(draws)
-    members = [(s, np.flatnonzero((sector == s) & (shares > 0))) for s in range(len(matrix))]
-    parts = [(model.take(taken), shares[taken], factors[s]) for s, taken in members if len(taken)]
-    losses = np.sum([_mean_loss(*part, scale) for part in parts], axis=0)
+    losses = np.zeros(draws)
+    for each in np.unique(sector[shares > 0]):
+        taken = np.flatnonzero(shares * (sector == each))
+        losses += _mean_loss(model.take(taken), shares[taken], factors[each], scale)
     if loan_by_loan:
         # By Bernstein's inequality, the other draws reach the tranche less than once in 1e13.
         gap, largest = np.maximum(attachment - losses, 0), np.bincount(pool.obligors, shares).max()
         near = np.flatnonzero(gap**2 <= 60 * largest * (np.maximum(losses, 0) + gap / 3))
-        bullets, loan = model.instalments()
-        losses[near] = _drawn_loss(
-            pool.obligors[loan],
-            bullets,
-            shares[loan],
-            sector[loan],
-            factors[:, near],
-            scale[near],
-            rng,
-        )
+        states = factors[:, near].T, scale[near, None]
+        losses[near] = _drawn_loss(model, shares, pool.obligors, sector, *states, rng)
     hits = np.clip((losses - attachment) / (detachment - attachment), 0, 1)
     return Estimate(float(hits.mean()), float(hits.std(ddof=1) / sqrt(draws)), draws, seed)
 
@@ -98,34 +92,33 @@ def _mean_loss(model: FactorModel, shares: Floats, z: Floats, scale: Floats) -> 
 
 
 def _drawn_loss(
-    obligors: Indices,
     model: FactorModel,
     shares: Floats,
+    obligors: Indices,
     sector: Indices,
     factors: Floats,
     scale: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Return the loss in each draw, with a shock drawn for every borrower.
+    """Return the loss in each draw, a row of `factors`, with a shock drawn for every borrower.
 
-    Sectors that share no borrower are drawn one after another, which keeps the arrays small.
+    If each borrower has one bullet, the sectors are drawn in turn, which keeps the arrays small.
     """
-    taken = np.flatnonzero(shares)
-    lone = len(np.unique(obligors[taken])) == len(taken)
+    bullets, loan = model.instalments()
+    taken = np.flatnonzero(shares[loan])
+    turns = sector[loan[taken]]
+    if np.bincount(obligors[loan[taken]]).max() > 1:
+        turns[:] = 0
     losses = np.zeros(len(scale))
-    for together in np.unique(sector[taken])[:, None] if lone else [np.unique(sector[taken])]:
-        loans = taken[np.isin(sector[taken], together)]
-        shock = (
-            np.arange(len(loans)) if lone else np.unique(obligors[loans], return_inverse=True)[1]
-        )
-        masks = [(s, sector[loans] == s) for s in together]
-        parts = [(factors[s], model.take(loans[k]), shares[loans[k]], shock[k]) for s, k in masks]
+    for turn in np.unique(turns):
+        drawn = taken[turns == turn]
+        part, loans = bullets.take(drawn), loan[drawn]
+        own, borrowers = pandas.factorize(obligors[loans])
         batch = 1 + 50_000 // len(loans)
-        for rows in (slice(start, start + batch) for start in range(0, len(scale), batch)):
-            shocks = rng.standard_normal((len(scale[rows]), shock.max() + 1), dtype=np.float32)
-            for z, part, weights, own in parts:
-                defaults = (shocks if lone else shocks[:, own]) < part.distance(
-                    z[rows], scale[rows]
-                )
-                losses[rows] += (defaults * part.severity(z[rows])) @ weights
+        for start in range(0, len(scale), batch):
+            rows = slice(start, start + batch)
+            z = factors[rows].take(sector[loans], axis=1)
+            shocks = rng.standard_normal((len(z), len(borrowers)), dtype=np.float32)
+            defaults = shocks.take(own, axis=1) < part.distance(z, scale[rows])
+            losses[rows] += np.vecdot(defaults, part.severity(z) * shares[loans])
     return losses
