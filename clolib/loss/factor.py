@@ -81,7 +81,8 @@ class FactorModel(LargePoolModel):
     def take(self, loans: Indices | slice) -> Self:
         """Return the model of the given loans alone."""
         part = copy(self)
-        part._loans, part._marks = self._loans[:, loans], None
+        part._loans = np.ascontiguousarray(self._loans[:, loans])
+        part._marks = None
         return part
 
     def instalments(self) -> tuple["FactorModel", Indices]:
@@ -176,7 +177,7 @@ class FactorModel(LargePoolModel):
 
     def _selected(self, shares: Floats) -> tuple[Self, Floats]:
         """Return the model and the shares without the loans left out, which need no slope."""
-        if self._marks is not None:  # the remembered integrals are for all the loans
+        if self._marks is not None or shares.all():  # remembered integrals are for all the loans
             return self, shares
         taken = np.flatnonzero(shares)
         return self.take(taken), shares[taken]
