@@ -45,5 +45,5 @@ def weighted_quantile(values: Floats, weights: Floats, mass: float) -> float:
             return float(pivot)
         values, weights = values[keep], weights[keep]
     order = np.argsort(values)
-    last = int(np.searchsorted(np.cumsum(weights[order]), mass))
-    return float(values[order[min(last, len(order) - 1)]])
+    last = np.searchsorted(np.cumsum(weights[order]), mass)
+    return float(values[order.take(last, mode="clip")])

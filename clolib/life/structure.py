@@ -1,8 +1,7 @@
 """The tranches of a deal, the one that is sold, and how long it lives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -68,24 +67,9 @@ class Structure:
         """The foot and width of the range of the balance in which the sold tranche is repaid."""
         return life.ORDERS[self.repayment](*self.sold)
 
-    def selling(self, tranche: tuple[float, float]) -> "Structure":
-        """Return this structure with another tranche as the one sold."""
-        return replace(self, sold=tranche)
-
-    def attaching(self, at: float) -> "Structure":
-        """Return this structure with the senior sold from `at`. Tranches that start above it go."""
-        points = [low for low, _ in self.tranches[:-1] or self.tranches if low < at]
-        return replace(self, tranches=list(pairwise([*points, at, 1.0])), sold=(at, 1.0))
-
     def life(self, wam: Numbers, wac: Numbers) -> Numbers:
         """Return the sold tranche's weighted average life if the pool is one average loan."""
         return life.range_life(wam, wac, *self.repaid_within, self.psa, self.cpr, self.horizon)
-
-    def life_of(self, shares: Floats, wam: float, wac: float) -> float:
-        """Return the sold tranche's life for one selection, with the schedule or without it."""
-        if self.schedule is None:
-            return float(self.life(wam, wac))
-        return float(self.life_slice(shares).slope @ shares)
 
     def life_slice(self, shares: Floats) -> Slice:
         """Return the sold tranche's life as a slice of the loans' own balances."""

@@ -229,5 +229,4 @@ def default_threshold(lifetime_pd: Floats, dof: float | None) -> Floats:
     if dof is None:
         return ndtri(lifetime_pd)
     inside = (lifetime_pd > 1e-100) & (lifetime_pd < 1)
-    quantile = stdtrit(dof, np.where(inside, lifetime_pd, 0.5))
-    return np.where(inside, quantile, np.where(lifetime_pd < 1, -np.inf, np.inf))
+    return np.where(inside, stdtrit(dof, lifetime_pd), ndtri(np.round(lifetime_pd)))  # or ±∞

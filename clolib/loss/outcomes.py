@@ -57,7 +57,7 @@ class Outcomes:
     def per_bullet(self, chances: Floats) -> Floats:
         """Return each bullet's chance from those of the outcomes: its own, and all later ones.
 
-        The bullets come likeliest first, even if they were not given in that order.
+        Each borrower's bullets must have been given in order, the likeliest first.
         """
         running = np.cumsum(chances)
         return running[self._lasts][self.owner] - running + chances
@@ -82,13 +82,9 @@ class Grid:
         upper = outcomes.chance * (lost - whole)
         self._split = np.stack([outcomes.chance - upper, upper], axis=1)
         self._places = np.stack([whole, whole + 1], axis=1)
-        entries = (
-            self._split.flatten(),
-            self._places.flatten(),
-            2 * np.r_[outcomes.starts, len(lost)],
-        )
+        rows = 2 * np.r_[outcomes.starts, len(lost)]
         #: A row for each borrower, with the chance that a default costs each number of steps.
-        self._table = sparse.csr_array(entries)
+        self._table = sparse.csr_array((self._split.flatten(), self._places.flatten(), rows))
         self._width = self._table.shape[1]
         self.cells = self._window(depth, np.ceil(outcomes.largest / step).sum())
         self._size = fft.next_fast_len(max(len(self.cells), self._width), real=True)
@@ -97,10 +93,8 @@ class Grid:
         spread = fft.rfft(outcomes.intact @ self._table, self._size).real
         self._needed = np.flatnonzero(spread[0] - spread < depth)
         self._transform = np.zeros(self._size // 2 + 1, dtype=complex)
-        for chunk, waves, factors in self._factors():
+        for chunk, _, factors in self._factors():
             self._transform[chunk] = factors.prod(axis=0)
-            # Factors that fit in one table are kept for `beyond`.
-            self._kept = [(chunk, waves, factors)] if len(factors.T) >= len(self._needed) else []
         # Round-off leaves values like -1e-17.
         law = np.maximum(fft.irfft(self._transform, self._size)[self.cells % self._size], 0)
         self.probabilities = law / law.sum()
@@ -129,7 +123,7 @@ class Grid:
         weights = np.full(len(event), 1 / size)
         weights[1 : (size + 1) // 2] *= 2  # each of these also stands for its conjugate
         others = np.zeros((len(owner), 2))  # the event's chance, given each cell of each outcome
-        for chunk, waves, factors in self._kept or self._factors():
+        for chunk, waves, factors in self._factors():
             if waves is None:
                 others = fft.irfft(event / factors.conj(), size)[owner[:, None], self._places]
                 continue

@@ -1,5 +1,6 @@
 """report.html: one page that needs no network and runs no script. The template holds its words."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
@@ -83,7 +84,8 @@ def _tranches(outcome: Outcome) -> list[dict[str, Any]]:
     for name, points, weight in zip(names, structure.tranches, weights, strict=True):
         sold = points == structure.sold
         loss = of.tranche_el if sold else problem.loss.tranche_el(shares, *points)
-        life = structure.selling(points).life_of(shares, of.wam, of.wac)
+        its = replace(structure, sold=points)
+        life = its.life_slice(shares).slope @ shares if its.schedule else its.life(of.wam, of.wac)
         row = {"name": name, "low": points[0], "high": points[1], "sold": sold}
         rows.append(row | {"loss": loss, "life": life, "weight": weight})
     return rows[::-1]

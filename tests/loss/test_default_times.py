@@ -110,7 +110,7 @@ def test_a_balloon_is_a_bullet_beside_an_annuity():
     one = evaluate(loans([10], balloon=[0.3]), deal=deal, finite=False)
     two = evaluate(loans([3, 7], amortisation=["bullet", "annuity"]), deal=deal, finite=False)
     assert (one.tranche_el, one.tranche_wal) == pytest.approx((two.tranche_el, two.tranche_wal))
-    with pytest.raises(InputError, match="balloon.*a fraction from 0 to 1"):
+    with pytest.raises(InputError, match="balloon.*a number from 0 to 1"):
         Problem(loans([10], balloon=[30]), Deal(**deal))
 
 

@@ -5,6 +5,7 @@ from scipy.stats import binom, norm
 
 from clolib.deal import Deal
 from clolib.loss import FactorModel, FinitePool
+from clolib.loss.outcomes import Grid, Outcomes
 from clolib.pool.draw import draw_pool
 from clolib.problem import Problem
 
@@ -87,3 +88,14 @@ def test_a_window_as_wide_as_the_factors_whole_range(loading):
 
     ours = FinitePool(model).tranche_el(np.full(2, 0.5), 0.2, 1)
     assert ours == pytest.approx(quad(given, -9, 9)[0], rel=3e-7)
+
+
+@pytest.mark.parametrize("pd", [1e-6, 0.02, 0.5, 0.97, 1.0])
+@pytest.mark.parametrize("loans", [1, 50, 20_000])
+def test_a_grids_window_leaves_out_no_more_than_its_depth_allows(loans, pd):
+    each = np.arange(loans)
+    grid = Grid(Outcomes(np.full(loans, pd), np.ones(loans), each, each), step=1.0, depth=20)
+    assert binom.cdf(grid.cells[0] - 1, loans, pd) < np.exp(-20)
+    assert binom.sf(grid.cells[-1], loans, pd) < np.exp(-20)
+    assert len(grid.cells) < 30 + 15 * np.sqrt(loans)
+    assert grid.probabilities == pytest.approx(binom.pmf(grid.cells, loans, pd), abs=1e-7)
