@@ -77,8 +77,10 @@ def test_the_tranches_losses_add_up_to_the_pools(sale):
     assert np.dot(losses, [0.01, 0.13, 0.86]) == pytest.approx(pool_loss, rel=3e-3)
 
 
-def test_a_stress_is_the_same_loans_on_a_worse_tape_and_names_the_limits_broken(sale):
-    outcome, page = sale
+def test_a_stress_is_the_same_loans_on_a_worse_tape_and_names_the_limits_broken(tmp_path):
+    most = np.average(BOOK.lgd, weights=BOOK.notional) + 0.01
+    outcome = evaluate(BOOK, deal=SALE | {"limit": [SALE["limit"][0] | {"max": most}]})
+    page = page_of(outcome, tmp_path)
     worse = replace(BOOK, lgd=np.minimum(BOOK.lgd + 0.3 * (BOOK.columns["sector"] == "A"), 1))
     loss, *_, broken = row(page, "<b>Slump")
     assert value(loss) == pytest.approx(evaluate(worse, outcome, SALE).tranche_el, rel=3e-3)
