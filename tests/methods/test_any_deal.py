@@ -93,7 +93,12 @@ def test_loans_that_differ_in_their_grade_alone():
     pd, ones = np.repeat(list(counts), list(counts.values())), np.ones(500)
     pool = Pool(ones, 0.45 * ones, 5 * ones, pd, 0.05 * ones)
     result = solve(Problem(pool, Deal(objective="capital-cost")), time_limit=600)
-    assert result.status == "optimal" and result.lower_bound < 0.094936  # the best known
+    assert result.status == "optimal" and result.objective == pytest.approx(0.094936, abs=5e-7)
+
+
+def test_a_finer_gap_rounds_again(pool_1000):
+    result = solve(Problem(pool_1000, Deal(objective="capital-cost")), gap=3e-4)
+    assert result.status == "optimal"
 
 
 @pytest.mark.parametrize("objective", ["rating", "capital-cost"])

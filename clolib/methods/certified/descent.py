@@ -38,8 +38,6 @@ _ALONG = np.stack([1 - _REACHES, _REACHES])
 #: Two dozen loans have enough subsets to land very close to the floor.
 _QUICK = (24, 20, 4)
 _LONG = (40, 100, 16)
-#: A mix of tied loans leaves so many to CBC, in so many branches.
-_MIX = (8, 20)
 #: Each loan that is taken in part frees two more, up to this number.
 _MOST_EXTRA = 300
 #: Polishing visits at most so many rows. It blurs the margins by a lognormal factor with this
@@ -112,7 +110,7 @@ class Descent:
         if point.lumpiness or self._falls_short(point):
             self._round_narrowly(point, vertex)
         # Where loans tie, their best mix lies far from any vertex.
-        self._round(lead, point.weights, vertex.margins, *_MIX)
+        self._round(lead, point.weights, vertex.margins)
         if search.score < before or search.margins is None:
             search.margins = vertex.margins
 
@@ -191,7 +189,7 @@ class Descent:
             blur = search.rng.lognormal(0, _BLUR, len(self.portion))
             doubt = (np.abs(vertex.margins) + 1e-12) * blur
             doubt[loans] /= _FAVOUR
-            self._round(lead, search.best.selected * 1.0, doubt, 24, 100)
+            self._round(lead, search.best.selected * 1.0, doubt)
 
     def _change(self, point: Point, vertex: Vertex) -> float:
         """Return the change in the score that the slope at a point promises at a vertex."""
@@ -229,7 +227,13 @@ class Descent:
         self._round(lead, *lead.vertex[:2], count, branches, growth * count)
 
     def _round(
-        self, lead: Lead, weights: Floats, margins: Floats, count: int, branches: int, most: int = 0
+        self,
+        lead: Lead,
+        weights: Floats,
+        margins: Floats,
+        count: int = 24,
+        branches: int = 100,
+        most: int = 0,
     ) -> None:
         """Let CBC decide some loans again and offer the result, unless the best is good enough."""
         rows, point, _ = lead

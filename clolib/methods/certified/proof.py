@@ -94,7 +94,9 @@ class Proof:
             self._sketch()
         for gap in GAPS if self.search.best else ():
             for descent in self._descents.values():
-                descent.gap = gap
+                if gap < descent.gap:  # what was rounded well enough may no longer be
+                    descent.gap = gap
+                    descent.relaxed = np.inf
             if not self.close_all() or self.search.proved:
                 return
 

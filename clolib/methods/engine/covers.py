@@ -5,7 +5,7 @@ and that would not without its smallest loan. A loan too large for a single-name
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -87,7 +87,7 @@ def _covers(rows: Rows, barred: bool) -> Rows:
     larger loan adds at least e more. So ``cap (total - floor) >= e (count - |C| + 1)``. If covers
     are `barred`, the row is ``count <= |C| - 1``.
     """
-    groups = overfull(rows)
+    groups: Any = overfull(rows)
     kept = slice(0 if len(groups.rows) > CROWD else None)
     capped, room, _, units, use = (part[kept] for part in groups)
     sets = subsets(use.shape[1])[1:]
