@@ -39,7 +39,7 @@ class TopCap(OnGroups, Check):
         return np.sort(totals)[-self.top :].sum() / (totals.sum() or 1)
 
     def rows(self, pool: Pool) -> Rows:
-        return replace(self._largest(1.0), checks=(self,))
+        return replace(self._largest(1.0, self.top), checks=(self,))
 
     def broken(self, weights: Floats) -> list[str]:
         excess = (self.figures(self.pool, weights) - self.in_force()) * self.totals(weights).sum()
@@ -49,7 +49,11 @@ class TopCap(OnGroups, Check):
         return [(self.members, self.top, self.in_force())]
 
     def cuts(self, rows: Rows, weights: Floats) -> list[Rows]:
-        return [self._largest(weights), *self._of_range(rows, weights)]
+        """Also cap as many groups as are too large on average, which rules out far more."""
+        sizes = np.sort(self.totals(weights))[::-1]
+        many = np.sum(np.cumsum(sizes - self.in_force() * sizes.sum() / self.top) > 0)
+        counts = sorted({self.top, max(self.top, many)})
+        return [*(self._largest(weights, k) for k in counts), *self._of_range(rows, weights)]
 
     def _of_range(self, rows: Rows, weights: Floats) -> list[Rows]:
         """Return the two rows that the range of t implies.
@@ -113,10 +117,11 @@ class TopCap(OnGroups, Check):
     def _high(self, rows: Rows) -> float:
         return min(self.high, (self.in_force() * rows.ceiling + 2 * TOLERANCE) / self.top)
 
-    def _largest(self, weights: Numbers) -> Rows:
-        groups = np.argsort(-self.totals(weights), kind="stable")[: self.top]
+    def _largest(self, weights: Numbers, count: int) -> Rows:
+        """Return the row by which `count` groups, at least k, average no more than the k may."""
+        groups = np.argsort(-self.totals(weights), kind="stable")[:count]
         inside = np.isin(self.codes, groups)
-        return self.row(-1.0 * inside, total=self.in_force())
+        return self.row(-self.top / count * inside, total=self.in_force())
 
     def _if_whole(self, rows: Rows, weights: Floats) -> tuple[float, float]:
         """Return t and the k largest together, if a part of a loan is a chance of all of it."""
