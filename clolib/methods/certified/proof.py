@@ -66,7 +66,7 @@ class Proof:
         self.tangents = descent.tangents
         self.space = Space(self.tangents)
         self.root = root = self.space.root
-        self._descents = {root.total: descent}
+        self._descents = {descent.stated: descent}
         self._enumerated = root.choices <= few
         self._report(root.box.least(0.0))
 
@@ -229,7 +229,7 @@ class Proof:
 
     def _descent(self, branch: Branch) -> Descent:
         """Return the descent that keeps to a branch's rows."""
-        total = branch.total
-        if total not in self._descents:
-            self._descents[total] = Descent(self.tangents, total.stated, self.descent.gap)
-        return self._descents[total]
+        rows = branch.total.stated
+        if rows not in self._descents:
+            self._descents[rows] = Descent(self.tangents, rows, self.descent.gap)
+        return self._descents[rows]
