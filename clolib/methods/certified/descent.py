@@ -84,7 +84,7 @@ class Descent:
         """
         for _ in range(_STEPS):
             vertex = self.relaxation.minimise(point.slope)
-            room = self._room(point)
+            room = self.room(point.score)
             if self.tangents.finite or self._change(point, vertex) > -_PROMISE * room:
                 break
             before = point.score
@@ -163,7 +163,7 @@ class Descent:
 
     def pursue(self, point: Point) -> None:
         """Try to turn a fractional point into a better selection, if it is clearly the best yet."""
-        if point.score < self.relaxed - self._room(point) / 4:
+        if point.score < self.relaxed - self.room(point.score) / 4:
             self.improve(point)
 
     def insist(self) -> None:
@@ -238,16 +238,16 @@ class Descent:
         """Let CBC decide some loans again and offer the result, unless the best is good enough."""
         rows, point, _ = lead
         if self._falls_short(point):
-            gap = _MILP * self._room(point)
+            gap = _MILP * self.room(point.score)
             found = round_loans(rows, weights, margins, count, point.slope, gap, branches, 0, most)
             if found is not None:
                 self.search.offer(found)
 
     def _falls_short(self, point: Point) -> bool:
         """Return whether the best selection lies too far above a point."""
-        return self.search.score > point.score + _ROUNDED * self._room(point)
+        return self.search.score > point.score + _ROUNDED * self.room(point.score)
 
-    def _room(self, point: Point) -> float:
-        """Return the gap that is sought, in units of the score."""
-        scale = self.problem.objective.scale(point.score) if point.score < np.inf else 1e-9
+    def room(self, score: float) -> float:
+        """Return the gap that is sought, in the units of a score."""
+        scale = self.problem.objective.scale(score) if score < np.inf else 1e-9
         return max(self.gap, _FINEST) * scale

@@ -26,6 +26,8 @@ _ROUNDS = 25
 #: less than this multiple of the gap or, if few loans are undecided, of that gain.
 _FRACTIONS_GAIN = 0.9
 _WIDTH_COSTS = 0.7
+#: So it is if the width costs less than this part of the gap, as at a jump in the score.
+_NEGLIGIBLE = 1e-3
 #: A branch is given up if what no split can cure costs this many times what splits can, unless it
 #: has so few open choices that making them all is in reach.
 _INCURABLE = 4
@@ -195,7 +197,7 @@ class Proof:
         self, branch: Branch, bound: float, cut: Cut | None, why: Blame, point: Point | None
     ) -> list[Branch]:
         """Return the parts of an open branch, or none if splitting would gain next to nothing."""
-        on_loans = False
+        on_loans = why.width < _NEGLIGIBLE * self.descent.room(self.search.score)
         if point:
             gain = self.search.score - point.score
             gap = self.search.score - self.target
@@ -212,7 +214,7 @@ class Proof:
                 self._descent(branch).insist()
                 self._given_up = min(self._given_up, bound)
                 return []
-            on_loans = hopeless or (narrow and gain > _FRACTIONS_GAIN * gap)
+            on_loans |= hopeless or (narrow and gain > _FRACTIONS_GAIN * gap)
         parts = [] if on_loans else why.split(branch)
         if not parts and cut and cut.shares.any():
             parts = branch.under(branch.total.answer(cut.proposal.weights))
