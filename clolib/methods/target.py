@@ -43,7 +43,7 @@ def meet_target(solve: Callable[..., Result], problem: Problem, search: Search) 
     elif price.beta:
         with suppress(Infeasible, NoSelection):
             found = sizes.run(price, min(sizes.low, sizes.high), sizes.ceiling, gap, _PROOF)
-            if found.lower_bound is not None:
+            if found.lower_bound:
                 search.prove(problem.protected_notional * sizes.need * found.lower_bound)
             sizes.aim(price, sizes.needed(found, gap), gap)
 
@@ -134,7 +134,7 @@ class _Sizes:
             gap = max(wanted, width / self.high) / 3
             try:
                 found = self.run(self.inverse, self.low, top, gap, _PROOF)
-                if found.lower_bound is not None:
+                if found.lower_bound:
                     self._raise_low(min(top + 1e-10, self.need * found.lower_bound))
                 gap = min(gap, _ROUGH)
                 size = self.needed(found, gap)
