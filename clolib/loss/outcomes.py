@@ -93,8 +93,10 @@ class Grid:
         spread = fft.rfft(outcomes.intact @ self._table, self._size).real
         self._needed = np.flatnonzero(spread[0] - spread < depth)
         self._transform = np.zeros(self._size // 2 + 1, dtype=complex)
-        for chunk, _, factors in self._factors():
+        for chunk, waves, factors in self._factors():
             self._transform[chunk] = factors.prod(axis=0)
+            # Factors that fit in one table are kept for `beyond`.
+            self._kept = [(chunk, waves, factors)] if len(factors.T) >= len(self._needed) else []
         # Round-off leaves values like -1e-17.
         law = np.maximum(fft.irfft(self._transform, self._size)[self.cells % self._size], 0)
         self.probabilities = law / law.sum()
@@ -123,7 +125,7 @@ class Grid:
         weights = np.full(len(event), 1 / size)
         weights[1 : (size + 1) // 2] *= 2  # each of these also stands for its conjugate
         others = np.zeros((len(owner), 2))  # the event's chance, given each cell of each outcome
-        for chunk, waves, factors in self._factors():
+        for chunk, waves, factors in self._kept or self._factors():
             if waves is None:
                 others = fft.irfft(event / factors.conj(), size)[owner[:, None], self._places]
                 continue
