@@ -51,7 +51,7 @@ class TopCap(OnGroups, Check):
     def cuts(self, rows: Rows, weights: Floats) -> list[Rows]:
         """Also cap as many groups as are too large on average, which rules out far more."""
         sizes = np.sort(self.totals(weights))[::-1]
-        many = np.sum(np.cumsum(sizes - self.in_force() * sizes.sum() / self.top) > 0)
+        many = int(np.sum(np.cumsum(sizes - self.in_force() * sizes.sum() / self.top) > 0))
         counts = sorted({self.top, max(self.top, many)})
         return [*(self._largest(weights, k) for k in counts), *self._of_range(rows, weights)]
 

@@ -64,7 +64,9 @@ def test_directions_alone_bound_every_point_of_a_box(objective, seed):
     place = rng.beta(0.2, 0.2, (len(names), 20_000))
     points, slopes = low[:, None] + width[:, None] * place, rng.normal(0, 0.01, len(names))
     measured = {"tranche_el": 0.1 + slopes @ place, "tranche_es": points[-1]}
-    scores = problem.score(problem.values(points[: len(problem.averages)], **measured))
+    scores = problem.score(
+        problem.values(points[: len(problem.averages)], problem.rule, **measured)
+    )
     bound = box.least(0.1 + slopes @ (box.corners > low[:, None]))
     assert scores.min() - 0.5 * np.ptp(scores[np.isfinite(scores)]) < bound < scores.min()
 

@@ -132,7 +132,7 @@ def test_a_box_bounds_every_point_inside(pool_12, seed, objective, order):
     points = low[:, None] + (high - low)[:, None] * place
     level, slopes = rng.uniform(0, 0.003), rng.normal(0, 0.001, 3)
     figures = Figures.of(
-        0.9, problem.values(points, tranche_el=np.maximum(level + slopes @ place, 0))
+        0.9, problem.values(points, problem.rule, tranche_el=np.maximum(level + slopes @ place, 0))
     )
     wal = box.heights["tranche_wal"]
     plane = wal[0] + (wal[[4, 2, 1]] - wal[0]) @ place

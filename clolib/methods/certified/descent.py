@@ -162,9 +162,15 @@ class Descent:
         return point._replace(slope=slope - slope @ point.shares)
 
     def pursue(self, point: Point) -> None:
-        """Try to turn a fractional point into a better selection, if it is clearly the best yet."""
+        """Try to turn a promising fractional point into a better selection.
+
+        At a kink in the score one slope misleads the rounding, so the point is also rounded up.
+        """
         if point.score < self.relaxed - self.room(point.score) / 4:
             self.improve(point)
+        whole = point.weights > 1e-9
+        if self.stated.admit(whole):
+            self.search.offer(whole)
 
     def insist(self) -> None:
         """Round the lowest point by the slower ways, once for each gap that is sought.

@@ -12,7 +12,7 @@ NO_SCORE = 1e6
 class Screen:
     """Scores a whole population with one matrix product. What it finds is then scored exactly."""
 
-    def __init__(self, problem: Problem, rules: CapitalRule | None) -> None:
+    def __init__(self, problem: Problem, rules: CapitalRule) -> None:
         self.problem = problem
         self.rules = rules
         self._weights, losses, self._smoother = problem.loss.table()
