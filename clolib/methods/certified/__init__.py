@@ -46,7 +46,7 @@ def select_and_prove(problem: Problem, search: Search, few: int | None = None) -
         _select_and_prove(problem, search, few)
     else:
         on_large_pool(partial(_select_and_prove, few=few), problem, search)
-    if search.gap is not None and not search.proved:
+    if search.gap and not search.proved:
         search.notes.append(STALLED)
 
 

@@ -108,13 +108,11 @@ class Descent:
             if rows.admit(selected):
                 search.offer(selected)
         if point.lumpiness or self._falls_short(point):
-            self._round_narrowly(point, vertex)
-        # Where loans tie, their best mix lies far from any vertex.
-        self._round(lead, point.weights, vertex.margins)
+            self._round_narrowly(lead)
         if search.score < before or search.margins is None:
             search.margins = vertex.margins
 
-    def _round_narrowly(self, point: Point, vertex: Vertex) -> None:
+    def _round_narrowly(self, lead: Lead) -> None:
         """Round under rows that stand in for the checks, and that hold the averages in place.
 
         Where the score bends, the vertex lies far beyond the lowest point. So no average may then
@@ -122,9 +120,11 @@ class Descent:
         since covers rule out most near a floor.
         """
         problem = self.problem
-        rows = self.relaxation.rows
+        rows, point, vertex = lead
         parts = self.relaxation.inside(point.weights)
         if self.portion @ np.abs(point.weights - vertex.weights) > _APART:
+            # Where loans tie, their best mix lies this far from any vertex, so round it as it is.
+            self._round(lead, point.weights, vertex.margins)
             # A lumpy pool gains by leaving its limit's averages, so there only K is kept.
             names = problem.averages[:1] if point.lumpiness else problem.averages
             for name, trait in zip(names, problem.traits, strict=False):
@@ -183,18 +183,20 @@ class Descent:
             self.polish()
 
     def polish(self) -> None:
-        """Decide again a random two dozen loans near the cut-off, once for each binding row."""
+        """Decide again a random two dozen loans near the cut-off, once for each binding row.
+
+        The floor is such a row, and favours no loans.
+        """
         search = self.search
         lead = self._best
         if not lead or not search.best:
             return
         rows, _, vertex = lead
         binding = np.flatnonzero(rows.slack(vertex.weights * self.portion) < 1e-7)
-        visited = search.rng.permutation(binding)[:_POLISHED_ROWS]
-        for loans in [*(rows.row(k)[0] for k in visited), visited[:0]]:
+        for row in search.rng.permutation(binding)[:_POLISHED_ROWS]:
             blur = search.rng.lognormal(0, _BLUR, len(self.portion))
             doubt = (np.abs(vertex.margins) + 1e-12) * blur
-            doubt[loans] /= _FAVOUR
+            doubt[rows.row(row)[0]] /= _FAVOUR
             self._round(lead, search.best.selected * 1.0, doubt)
 
     def _change(self, point: Point, vertex: Vertex) -> float:
@@ -224,7 +226,7 @@ class Descent:
             trial = self.tangents.at(np.minimum(both @ mix / mix.sum(), 1))
             if trial.score < point.score or point.score == np.inf:
                 return trial
-            if reach == 0:
+            if not reach:
                 break
         return point
 
