@@ -75,13 +75,13 @@ def test_a_clash_is_found_before_any_loss_is_computed(method, monkeypatch):
 
 
 def test_the_time_limit_ends_a_search_for_the_seniors_size_on_a_few_borrowers(monkeypatch):
-    """Each tangent takes a second on this clock, and one score of the size takes a dozen."""
+    """Each tangent takes a second on this clock, and one score of the size takes several."""
     deal = Deal(objective="senior-size", target_el=3e-4, worst_case=True, stress=[{"pd_times": 3}])
     problem = Problem(bank_pool(26), deal)
     tangents = counted(monkeypatch, FinitePool, "tangent")
     monkeypatch.setattr(Search, "seconds", property(lambda _: float(len(tangents))))
-    result = solve(problem, time_limit=25)
-    assert result.status == "time-limit" and result.seconds <= 26
+    result = solve(problem, time_limit=8)
+    assert result.status == "time-limit" and result.seconds <= 9
 
 
 def test_a_run_that_can_make_no_more_progress_stops_and_says_so():
