@@ -131,7 +131,7 @@ def _column(tape: Tape, name: str, spec: Column, busy: tuple[str, ...]) -> Readi
             f'take it from 100 and add unit = "percent". {DRAFT}'
         )
     figure = FIGURES["maturity"] if spec.unit in TERMS else FIGURES.get(name, OTHER)
-    if spec.unit == "date" or spec.date_format or figure.units is TERMS and holds_dates(cells):
+    if spec.unit == "date" or spec.date_format or (figure.units is TERMS and holds_dates(cells)):
         years = years_until(cells, tape.terms.cut_off, spec.date_format)
         values = 0 - years if name == "age" else years
         return Reading(name, spec, cells, values, cells.missing(), "date")
@@ -234,14 +234,14 @@ def _in_doubt(figure: Figure, bare: Floats, name: str, header: str) -> Any:
 
     A few that are out of range, among others that are usual, are bad rows and no sign of a unit.
     """
-    if figure is OTHER or name == "effective_maturity" and bare.max() <= 5:  # Basel's M, in years
+    if figure is OTHER or (name == "effective_maturity" and bare.max() <= 5):  # Basel's M, in years
         return False
     high = np.median(bare) > figure.usual[1]
     is_share = figure.units is SHARES
     if np.sum(bare > (1 if is_share else 40)) > max(1, len(bare) / 4):
         return True
     if is_share:
-        return figure.units_named(header) or high and bare.max() > 1
+        return figure.units_named(header) or (high and bare.max() > 1)
     if plain(header) != plain(name) and np.all(bare % 1 == 0):
         return True
-    return high or np.all(bare % 6 == 0) and np.ptp(bare) >= 12
+    return high or (np.all(bare % 6 == 0) and np.ptp(bare) >= 12)

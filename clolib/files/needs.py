@@ -104,7 +104,7 @@ def _needed(reading: Reading, readings: Readings, deal: DealFile) -> Flags | boo
     key = plain(reading.name)
     partial = [limit for limit in deal.limit if limit.where and plain(limit.average or "") == key]
     others = deal.replace(limit=[limit for limit in deal.limit if limit not in partial])
-    optional = name in BLANKS or name == "obligor" and name not in deal.tape.columns
+    optional = name in BLANKS or (name == "obligor" and name not in deal.tape.columns)
     if key in map(plain, [*STANDARD, *others.columns()]) or not (optional or partial):
         return True
     # A cell that its look-up table lacks is no blank.

@@ -78,7 +78,7 @@ class Table:
                 f"Its headers are: {listed(self.headers, 40)}. {DRAFT}"
             )
         occurrence = spec.occurrence or 1
-        if occurrence > len(found) or len(found) > 1 and not spec.occurrence:
+        if occurrence > len(found) or (len(found) > 1 and not spec.occurrence):
             raise InputError(
                 f"The header {header!r} is over columns that start with "
                 f"{listed(cells[0] for cells in found)}. Under [tape.columns], say which to read. "

@@ -43,7 +43,7 @@ def xlsx_sheets(archive: ZipFile, book: str) -> dict[str, Rows]:
         formula = cell.findtext("f")
         if kind == "inlineStr":
             return _text(cell)
-        if formula is not None and (value in (None, unsaved) or not value and kind != "str"):
+        if formula is not None and (value in (None, unsaved) or (not value and kind != "str")):
             return f"={formula}{UNSAVED}"
         if not value or kind == "str":
             return as_text(unescape(value or ""))

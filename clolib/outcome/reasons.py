@@ -184,7 +184,7 @@ def _prices(problem: Problem, point: Point) -> tuple[dict[str, Floats], dict[str
     owned = defaultdict(list)
     for row in np.flatnonzero(prices).tolist():
         owner = rows.owners[row]
-        if not (isinstance(owner, Held) or isinstance(owner, Size) and owner.share):
+        if not (isinstance(owner, Held) or (isinstance(owner, Size) and owner.share)):
             owned[name_of(owner)].append(row)
     charges, savings = {}, {}
     for name, own in owned.items():

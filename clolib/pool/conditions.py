@@ -75,7 +75,7 @@ def _condition(given: Any) -> Any:
 
 def text_or_number(value: Any) -> Any:
     """Return a value that a cell could have, or raise `ValueError`."""
-    if not (isinstance(value, str) or isinstance(value, int | float) and abs(value) < 1e100):
+    if not (isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 1e100)):
         raise ValueError(f"It should be text or a number, not {value!r:.80}.")
     return value
 

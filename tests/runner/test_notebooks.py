@@ -22,7 +22,7 @@ def test_a_chapter_exports_with_no_myst_left(name):
     nbformat.validate(notebook)
     for cell in notebook.cells:
         if cell.cell_type == "markdown" or "show_prose(" in cell.source:
-            assert not re.search(r"\{[\w:]+\}`|```\{|\]\(#|^\(.*\)=$", cell.source, re.M)
+            assert not re.search(r"\{[\w:]+\}`|```\{|\]\(#|^\(.*\)=$", cell.source, re.MULTILINE)
         elif not tags(cell) & {"book-only", "solution"}:
             assert not re.search(r"(?m)^ *assert ", cell.source), "A check needs the tag book-only."
     assert "```{solution}" not in pages()[name], "Only solution-start is folded in a notebook."
