@@ -89,8 +89,16 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """Return the result as plain values, ready for JSON."""
-        keys = ("method", "status", "seconds", "evaluations", "before_projection")
-        own = {key: getattr(self, key) for key in (*keys, "lower_bound", "gap")}
+        keys = (
+            "method",
+            "status",
+            "seconds",
+            "evaluations",
+            "before_projection",
+            "lower_bound",
+            "gap",
+        )
+        own = {key: getattr(self, key) for key in keys}
         return self.evaluation.summary() | own | {"notes": list(self.notes)}
 
 

@@ -30,8 +30,9 @@ def on_large_pool(
     convex in the pool's. So by Jensen's inequality it is no lower in the finite pool than in the
     limit, and any bound that the method proves holds for the finite pool too.
     """
-    large = in_the_limit(problem)
-    aside = search.aside(large, time_limit=part * search.settings.time_limit, **settings)
+    aside = search.aside(
+        in_the_limit(problem), time_limit=part * search.settings.time_limit, **settings
+    )
     try:
         aside.run(method)
     finally:

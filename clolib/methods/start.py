@@ -37,12 +37,11 @@ def best_heuristic(problem: Problem, search: Search) -> Flags:
     """
     start = first_selection(problem, search)
     search.fall_back_on(start)
-    if search.settings.start is not None:
-        return start
-    priorities = [rule(problem) for rule in PRIORITIES.values()]
-    best = min(priorities, key=lambda priority: search.evaluate(fill(problem, priority)).score)
-    start = repair(problem.demands, fill(problem, best), best)
-    search.fall_back_on(start)
+    if search.settings.start is None:
+        priorities = [rule(problem) for rule in PRIORITIES.values()]
+        best = min(priorities, key=lambda priority: search.evaluate(fill(problem, priority)).score)
+        start = repair(problem.demands, fill(problem, best), best)
+        search.fall_back_on(start)
     return start
 
 

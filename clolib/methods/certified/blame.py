@@ -69,11 +69,8 @@ def blame(space: Space, branch: Branch, cut: Cut, target: float) -> Blame:
     total = float(proposal.weights @ rows.portion)
     scale = problem.objective.scale(target)
     spans, places, _ = blind(box, target)
-    # An axis is split at the LP's point, but within the middle half of its range.
-    middle = box.corners.mean(axis=1)
-    reach = (box.corners[:, -1] - middle) / 2
-    inside = np.clip(box.corners @ proposal.mix, middle - reach, middle + reach)
-    places |= zip(box.names, inside, strict=True)
+    # An axis is split halfway between its middle and the LP's point.
+    places |= zip(box.names, box.corners @ (proposal.mix + proposal.mix.mean()) / 2, strict=True)
     on_total = {TOTAL: float(rows.ceiling - rows.floor > _NARROWEST * rows.floor)}
     figures: dict[str, Any] = {name: v @ proposal.mix for name, v in box.heights.items()}
     parts = Counter[str]()

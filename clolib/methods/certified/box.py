@@ -34,14 +34,14 @@ class Box:
     names, corners
         The axes, and the corners, one a column. The first is the lowest and the last the highest.
     planes
-        The planes for the life and the release, where the objective needs them. The `known` ones
+        The planes for the life and the release, where the objective needs them. Those given
         are not asked for again.
     heights
         Each figure that the objective uses, but the EL, at each corner.
     """
 
     def __init__(
-        self, problem: Problem, ranges: dict[str, tuple[float, float]], **known: Plane
+        self, problem: Problem, ranges: dict[str, tuple[float, float]], **planes: Plane
     ) -> None:
         self.problem = problem
         self.objective = problem.objective
@@ -51,7 +51,7 @@ class Box:
         self.corners: Floats = np.take_along_axis(np.array([*ranges.values()])[:-1], self._ends, 1)
         named = dict(zip(self.names, self.corners, strict=True))
         ways = problem.directions
-        self.planes = planes = known
+        self.planes = planes
         if "tranche_wal" in ways.keys() - named - planes.keys():
             planes["tranche_wal"] = problem.structure.life_bound(named, -ways["tranche_wal"])
         if releases(problem) and "released" not in planes:

@@ -17,13 +17,14 @@ _MARGIN = 1e-9
 class Concentration:
     """The planes for one pool. It remembers the latest tangent for borrowers with several loans."""
 
+    _shared: Numbers = 0.0
+
     def __init__(self, pool: Pool, units: Indices) -> None:
         self._obligors = pool.obligors
         some = np.empty(len(pool), dtype=np.intp)
         some[pool.obligors] = units  # a borrower whose loans are one unit counts as one loan
         self._alone = self._exposure(1.0 * (units != some[pool.obligors])) == 0
         self._whole = self._exposure(pool.portion)
-        self._shared = np.zeros(len(pool))
 
     def touch(self, shares: Floats) -> Floats:
         """Return the tangent at `shares`."""

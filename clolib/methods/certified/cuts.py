@@ -43,8 +43,8 @@ def next_cut(space: Space, branch: Branch, target: float) -> Cut | None:
     from below. Putting each tie back as its places at the corners then gives the cut, which holds
     whatever the LP's prices are.
     """
-    portion = space.problem.pool.portion
     relaxation = branch.total.relaxation
+    portion = relaxation.portion
     planes = [0 * portion, *space.below("tranche_el", branch)]  # no loss is negative
     ties = space.ties(branch)
     needed = branch.box.needed(target)

@@ -189,7 +189,7 @@ class Descent:
         """
         search = self.search
         lead = self._best
-        if not lead or not search.best:
+        if not (lead and search.best):
             return
         rows, _, vertex = lead
         binding = np.flatnonzero(rows.slack(vertex.weights * self.portion) < 1e-7)

@@ -36,13 +36,13 @@ class Tie(NamedTuple):
     """A row that ties a selection to a point of a box, which the LP picks as a mix of its corners.
 
     ``plane @ x`` is at most (sense 1), at least (-1) or equal to (0) that mix of the `places`.
-    They are where the corners lie on one `axis`, or are 0 if the axis is None.
+    They are where the corners lie on one `axis`, or are all 0 for a row that is on no axis.
     """
 
     plane: Floats
     sense: int
     places: Floats
-    axis: int | None = None
+    axis: int = 0
 
 
 class Proposal(NamedTuple):
