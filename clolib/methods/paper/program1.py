@@ -51,7 +51,7 @@ def program1(problem: Problem, search: Search) -> None:
     try:
         while generation - improved_at < 300 + 3 * loans:
             champion = np.where(shortfalls > 0, np.inf, scores).argmin()
-            if shortfalls[champion] == 0 and scores[champion] < best:
+            if not shortfalls[champion] and scores[champion] < best:
                 if not best - scores[champion] < 1e-7 * abs(scores[champion]):
                     improved_at = generation
                 best = scores[champion]
