@@ -40,8 +40,7 @@ def place_of(text, cells):
     ("old", "new", "shown"),
     [
         ("(8.0, 0.010)", "(5.0, 0.010)", "Program 3 from (5.5, 0.01): F = "),
-        ("np.array([120, 6])", "np.array([300, 6])", "No fractions meet the rows."),
-        (FLOOR_ROW, f"model += hat(1) <= 1.002; {FLOOR_ROW}", "nothing feasible"),
+        (FLOOR_ROW, f"model += hat(1) <= 1.002; {FLOOR_ROW}", "found no feasible selection"),
         ('objective="rating"', 'objective="capital-cost"', "with F = 0.044"),
     ],
 )
@@ -50,10 +49,36 @@ def test_a_change_in_chapter_4_gives_a_result_or_a_message(old, new, shown):
     assert shown in "".join(run(cells[: place_of("large = Problem(", cells)], old, new))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "shown"),
+    [
+        ("[120, 6]", "[250, 6]", "No fractions meet the rows."),
+        ("[120, 6]", "[200, 6]", "One more unit of notional is too much."),
+        ("[120, 6]", "[120, 1]", "at any interest"),
+        ("= (3, 5)", "= (5, 3)", "margin -1.000, fraction taken 0.20"),
+    ],
+)
+def test_a_change_in_the_small_lp_prints_only_numbers(old, new, shown):
+    cells = cells_of("programs")
+    lesson = cells[: place_of("def penalised", cells)]
+    lesson += [cells[place_of(text, cells)] for text in ("def small_lp", "rise =", "margin =")]
+    printed = "".join(run(lesson, old, new))
+    assert shown in printed and not re.search(r"\b(nan|inf)\b", printed)
+
+
+def test_chapter_4_takes_six_clusters_and_its_cells_run_again():
+    cells = cells_of("programs")
+    lesson = cells[: place_of("def score_of", cells)]
+    again = ("def g4", "Their projection", "def g3", "path =", "for asked in")
+    printed = run(lesson + [cells[place_of(text, cells)] for text in again], "Q = 4", "Q = 6")
+    first, second = (text for text in printed if text.startswith("Program 4"))
+    assert first == second
+
+
 def test_chapter_4_runs_to_its_end_under_a_limit_and_cbc_is_silent(capfd):
     limited = f'{DEAL}, limit=[{{"average": "maturity", "min": 5.3}}]'
     printed = "".join(run(cells_of("programs"), DEAL, limited))
-    assert "nothing feasible" in printed and "The best has F = " in printed
+    assert "found no feasible selection" in printed and "The best has F = " in printed
     assert capfd.readouterr() == ("", "")  # CBC would write to the process's own output
 
 

@@ -40,9 +40,9 @@ def run(start, stop, old="", new="", parameters=""):
     ("old", "new", "shown"),
     [
         (OBJECTIVE, 'objective="capital-cost",', "program4        F = 0.04"),
-        (FLOOR, "min_share=0.5,", "above the bound"),
-        (CAP, CAP[2:], "above the bound"),
-        (RATE, RATE[2:], "above the bound"),
+        (FLOOR, "min_share=0.5,", ", distance "),
+        (CAP, CAP[2:], ", distance "),
+        (RATE, RATE[2:], ", distance "),
         (CAP, '{"by": "sector", "max_share": 0.2},', "No selection"),
         ('"certified", "heuristic-el"', '"heuristic-el"', "with no bound to compare"),
     ],
