@@ -161,3 +161,11 @@ def test_branching_on_the_loans_of_a_crowd_keeps_a_true_bound(seed, any_cap_is_a
     else:
         solve(problem, DEALS["by_branching"])
         assert max(bounds) <= best
+
+
+def test_a_senior_that_hardly_ever_loses_is_proved_through_its_life():
+    """Its loss is about 1e-9, so a width that is measured in loss looks like no width at all."""
+    pool = draw_pool(2000)
+    pool = replace(pool, pd=pool.pd / 12, conventions="market")
+    found = solve(Problem(pool, finite=False))
+    assert found.evaluation.tranche_el < 1e-8 and found.status == "optimal"

@@ -197,7 +197,8 @@ class Proof:
         self, branch: Branch, bound: float, cut: Cut | None, why: Blame, point: Point | None
     ) -> list[Branch]:
         """Return the parts of an open branch, or none if splitting would gain next to nothing."""
-        on_loans = why.width < _NEGLIGIBLE * self.descent.room(self.search.score)
+        negligible = why.width < _NEGLIGIBLE * self.descent.room(self.search.score)
+        on_loans = negligible and why.estimate < self.target  # else the width does keep it open
         if point:
             gain = self.search.score - point.score
             gap = self.search.score - self.target
