@@ -12,6 +12,8 @@ from clolib.rows import TOLERANCE, Check, Rows
 
 #: A range of the last group's size is not split once it is narrower than this part of its top.
 _NARROWEST = 2e-3
+#: A point that has this many times the cap is no guide to which groups may stay large.
+_FAR = 1.01
 
 
 class TopCap(OnGroups, Check):
@@ -104,8 +106,8 @@ class TopCap(OnGroups, Check):
         first = np.argsort(-totals, kind="stable")[: self.top]
         several = (np.bincount(self.pieces(rows, weights)[1]) > 1) & (whole > last)
         above = several & np.isin(np.arange(len(totals)), first) & (totals > last * (1 + 1e-6))
-        if self.figures(self.pool, weights) > self.in_force():  # then they must come down to t
-            above[:] = False
+        if self.figures(self.pool, weights) > _FAR * self.in_force():
+            above[:] = False  # they must come down to t
         charge = np.where(several, above, np.maximum(1 - last / whole, 0))[self.codes]
         found = [self.row(-charge, self.in_force(), (self.top - above.sum()) * last)]
         if several.any():

@@ -30,6 +30,9 @@ _FINEST = 1e-5
 #: A descent takes at most so many steps, and a line search so many exact scores.
 _STEPS = 60
 _TRIALS = 6
+#: A vertex is sought in at most so many rounds, while it breaks a check's cut by more than this.
+_CUTS = 40
+_BROKEN = 1e-4
 #: The steps that a line search tries, and the same as the weights of the line's two ends.
 _REACHES = np.geomspace(1e-3, 1, 48)
 _ALONG = np.stack([1 - _REACHES, _REACHES])
@@ -83,7 +86,7 @@ class Descent:
         A finite pool's tangents are too dear for that. Its points come from its limit or the proof.
         """
         for _ in range(_STEPS):
-            vertex = self.relaxation.minimise(point.slope)
+            vertex = self._cheapest(point.slope)
             room = self.room(point.score)
             if self.tangents.finite or self._change(point, vertex) > -_PROMISE * room:
                 break
@@ -92,6 +95,17 @@ class Descent:
             if before - point.score < _GAIN * room:
                 break
         return Lead(self.relaxation.rows, point, vertex)
+
+    def _cheapest(self, slope: Floats) -> Vertex:
+        """Return the cheapest vertex, once the cuts of the checks that it broke have been added."""
+        for _ in range(_CUTS):
+            vertex = self.relaxation.minimise(slope)
+            rows = self.relaxation.rows
+            cuts = rows.cuts(vertex.weights, _BROKEN)
+            if not cuts:
+                break
+            self.relaxation = self.relaxation.under(Rows.stack([rows, *cuts]))
+        return vertex
 
     def improve(self, point: Point) -> None:
         """Descend from a feasible point, round the result quickly and offer it."""
