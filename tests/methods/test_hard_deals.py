@@ -165,7 +165,13 @@ def test_branching_on_the_loans_of_a_crowd_keeps_a_true_bound(seed, any_cap_is_a
 
 def test_a_senior_that_hardly_ever_loses_is_proved_through_its_life():
     """Its loss is about 1e-9, so a width that is measured in loss looks like no width at all."""
-    pool = draw_pool(2000)
-    pool = replace(pool, pd=pool.pd / 12, conventions="market")
-    found = solve(Problem(pool, finite=False))
+    found = solve(Problem(bank_pool(10_000)))
     assert found.evaluation.tranche_el < 1e-8 and found.status == "optimal"
+
+
+def test_a_descent_meets_a_tight_cap_on_the_ten_largest():
+    """Rounding a point that broke the cap gave 0.976."""
+    limit = [{"by": "obligor", "top": 10, "max_share": 0.1}]
+    deal = Deal(attachments=[0.04], min_share=0.6, limit=limit)
+    problem = Problem(bank_pool(1200, borrowers=0.4), deal, finite=False)
+    assert solve(problem, gap=0.2).evaluation.score < 0.95
