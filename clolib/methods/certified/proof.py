@@ -197,12 +197,11 @@ class Proof:
         self, branch: Branch, bound: float, cut: Cut | None, why: Blame, point: Point | None
     ) -> list[Branch]:
         """Return the parts of an open branch, or none if splitting would gain next to nothing."""
-        negligible = why.width < _NEGLIGIBLE * self.descent.room(self.search.score)
-        on_loans = negligible and why.estimate < self.target  # else the width does keep it open
+        in_reach = branch.choices <= _IN_REACH
+        on_loans = in_reach and why.width < _NEGLIGIBLE * self.descent.room(self.search.score)
         if point:
             gain = self.search.score - point.score
             gap = self.search.score - self.target
-            in_reach = branch.choices <= _IN_REACH
             narrow = why.width < _WIDTH_COSTS * (gain if in_reach else gap)
             cases = branch.total.answer(point.weights) if gain > why.width else []
             if cases:
