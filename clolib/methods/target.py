@@ -88,7 +88,7 @@ class _Sizes:
         if cost is self.inverse:  # the loss plays no part, so the quickest model will do
             problem = in_the_limit(problem)
         settings = dict(search.settings, gap=gap, time_limit=part * search.time_left() + 0.2)
-        if search.best:
+        if search.best and part == _PROOF:  # a trial seeks another size, and would stay at this one
             settings["start"] = search.best.selected
         try:
             found = self.solve(problem, **settings)
