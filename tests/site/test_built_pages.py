@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
@@ -66,10 +67,20 @@ def test_there_are_25_exercises_each_with_a_folded_solution(site):
         exercises = parse(path).select("div.exercise")
         solved = parse(path).select("div.exercise + div.solution.dropdown")
         assert len(solved) == len(exercises), path.name
-        for solution in parse(path).select("div.solution:has(.cell_input)"):
-            assert "assert" in solution.text, f"{path.name}: a solution does not check its answer"
         count += len(exercises)
     assert count >= 25
+
+
+def test_the_build_checks_what_each_solutions_code_computes():
+    """The check is in the solution, or in a later cell that a reader's notebook leaves out."""
+    for path in (Path(__file__).parents[2] / "book").glob("*.md"):
+        page = path.read_text(encoding="utf-8")
+        for found in re.finditer(r"(?s)\{solution-start\} (\S+)(.*?)\{solution-end\}", page):
+            if "{code-cell}" in found[2] and "assert" not in found[2]:
+                made = re.findall(r"(?m)^ *(?:def |for )?([\w, ]+?)(?: = | in |\()", found[2])
+                checks = " ".join(re.findall("assert .*", page[found.end() :]))
+                names = set(re.findall(r"\w+", " ".join(made)))
+                assert names & set(re.findall(r"\w+", checks)), found[1]
 
 
 def test_the_papers_tables_and_figures_are_all_there(site):
