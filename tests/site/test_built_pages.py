@@ -78,7 +78,8 @@ def test_the_build_checks_what_each_solutions_code_computes():
         for found in re.finditer(r"(?s)\{solution-start\} (\S+)(.*?)\{solution-end\}", page):
             if "{code-cell}" in found[2] and "assert" not in found[2]:
                 made = re.findall(r"(?m)^ *(?:def |for )?([\w, ]+?)(?: = | in |\()", found[2])
-                checks = " ".join(re.findall("assert .*", page[found.end() :]))
+                later = re.findall(r"(?s)```\{code-cell\}(.*?)```", page[found.end() :])
+                checks = " ".join(cell for cell in later if "assert " in cell)
                 names = set(re.findall(r"\w+", " ".join(made)))
                 assert names & set(re.findall(r"\w+", checks)), found[1]
 
