@@ -18,6 +18,7 @@ from clolib.files.selection import read_selection
 from clolib.files.tape import Tape, TapeSource, read_tape
 from clolib.loss import FinitePool
 from clolib.methods import Result, solve
+from clolib.methods.search import OF_A_RUN
 from clolib.outcome import Outcome, economics
 from clolib.outcome.cautions import assumption, cautions
 from clolib.outcome.compliance import limit_tests, top_up
@@ -27,18 +28,7 @@ from clolib.problem.simulation import simulate
 from clolib.settings import DEFAULTS, Settings
 
 #: The keys of a summary that only a search can fill.
-_SEARCHED = (
-    "method",
-    "status",
-    "seconds",
-    "evaluations",
-    "before_projection",
-    "lower_bound",
-    "gap",
-    "notes",
-    "settings",
-    "top_up",
-)
+_SEARCHED = (*OF_A_RUN, "notes", "settings", "top_up")
 
 
 def select(

@@ -20,6 +20,9 @@ Method = Callable[[Problem, "Search"], Any]
 _GRACE = 0.5  # seconds past the limit in which an evaluation that has begun may finish
 _RUNNING: ContextVar[Any] = ContextVar("search", default=None)
 
+#: The figures of a result that are about the run, and not about its selection.
+OF_A_RUN = ("method", "status", "seconds", "evaluations", "before_projection", "lower_bound", "gap")
+
 
 class OutOfTime(Exception):
     """The time limit has passed. Methods let this through, and the best selection is kept."""
@@ -89,16 +92,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """Return the result as plain values, ready for JSON."""
-        keys = (
-            "method",
-            "status",
-            "seconds",
-            "evaluations",
-            "before_projection",
-            "lower_bound",
-            "gap",
-        )
-        own = {key: getattr(self, key) for key in keys}
+        own = {key: getattr(self, key) for key in OF_A_RUN}
         return self.evaluation.summary() | own | {"notes": list(self.notes)}
 
 
