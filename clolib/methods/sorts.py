@@ -10,7 +10,6 @@ from clolib.methods.engine.relaxation import Relaxation
 from clolib.methods.engine.rounding import round_loans
 from clolib.methods.heuristics import offer_sorted
 from clolib.methods.search import Search
-from clolib.methods.stand_ins import in_the_limit
 from clolib.problem import Problem
 from clolib.rows import Rows
 
@@ -36,7 +35,7 @@ def tail_loss(problem: Problem) -> Floats:
     >>> bool((tail_loss(problem) > problem.expected_loss).all())
     True
     """
-    model = in_the_limit(problem).loss
+    model = problem.in_the_limit().loss
     portion = problem.pool.portion
     if not model.sloped:
         raise InputError(
@@ -64,7 +63,7 @@ def _quantiles(problem: Problem) -> Callable[[float], float]:
         loans, counts = np.unique(picks, return_counts=True)
         problem = problem.without_limits(problem.pool.take(loans))
         shares = counts / _SAMPLE
-    chances, losses = in_the_limit(problem).loss.nodes(200)
+    chances, losses = problem.in_the_limit().loss.nodes(200)
     lost = losses @ shares
     order = np.argsort(-lost)
     beyond = np.cumsum(chances[order]) - chances[order] / 2

@@ -31,7 +31,7 @@ def on_large_pool(
     limit, and any bound that the method proves holds for the finite pool too.
     """
     aside = search.aside(
-        in_the_limit(problem), time_limit=part * search.settings.time_limit, **settings
+        problem.in_the_limit(), time_limit=part * search.settings.time_limit, **settings
     )
     try:
         aside.run(method)
@@ -47,11 +47,6 @@ def on_large_pool(
             search.offer(selected, estimate, note)
         elif aside.fallback:
             search.fall_back_on(aside.fallback.selected)
-
-
-def in_the_limit(problem: Problem) -> Problem:
-    """Return the problem on its pool's large-pool limit, which it may be on already."""
-    return problem.varied(loss=problem.loss.large_pool or problem.loss)
 
 
 def uses_loss(problem: Problem) -> bool:

@@ -15,7 +15,6 @@ from typing import Any
 from clolib.base.errors import Infeasible, NoSelection
 from clolib.methods.engine.repair import repair
 from clolib.methods.search import Result, Search
-from clolib.methods.stand_ins import in_the_limit
 from clolib.objectives import CapitalCost
 from clolib.problem import Problem
 
@@ -86,7 +85,7 @@ class _Sizes:
         search = self.search
         problem = self.problem.per_relief(cost, low, high)
         if cost is self.inverse:  # the loss plays no part, so the quickest model will do
-            problem = in_the_limit(problem)
+            problem = problem.in_the_limit()
         settings = dict(search.settings, gap=gap, time_limit=part * search.time_left() + 0.2)
         if search.best and part == _PROOF:  # a trial seeks another size, and would stay at this one
             settings["start"] = search.best.selected

@@ -124,8 +124,7 @@ class Problem(Part):
         self.loss: Any = loss_model(pool, deal, loss, finite, most)
         if self.objective.target_el:  # a trial attachment, from the safest loans
             edge = weighted_quantile(self.expected_loss, pool.portion, self.rows.floor)
-            limit = self.varied(loss=self.loss.large_pool or self.loss)
-            self.structure = limit.sized_for(self.expected_loss <= edge).structure
+            self.structure = self.in_the_limit().sized_for(self.expected_loss <= edge).structure
         columns = [name for name in dict.fromkeys(self.objective.averages) if name not in AVERAGES]
         self.averages = (*AVERAGES, *columns)
         self.traits = np.stack(
@@ -182,6 +181,10 @@ class Problem(Part):
             )
         full, rule = MOST_WEIGHT * self.protected_notional, self.rule.varied(rwa_alone=True)
         return LeastRelief(relief, full, self.pool, self.capital, rule, self.structure)
+
+    def in_the_limit(self) -> "Problem":
+        """Return this problem on its pool's large-pool limit, which it may be on already."""
+        return self.varied(loss=self.loss.large_pool or self.loss)
 
     def limited_to(self, limits: list[Rows]) -> "Problem":
         """Return this problem with other `limits`."""

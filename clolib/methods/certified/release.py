@@ -14,7 +14,6 @@ from clolib.methods.certified.descent import Descent
 from clolib.methods.certified.proof import GAPS, Proof
 from clolib.methods.certified.tangents import Tangents
 from clolib.methods.search import Search
-from clolib.methods.stand_ins import in_the_limit
 from clolib.objectives import NO_RELEASE, Figures, Objective
 from clolib.problem import Problem
 
@@ -55,7 +54,7 @@ def find_release(problem: Problem, search: Search, start: Flags, few: int) -> Fl
     Infeasible
         If it is proved that none does.
     """
-    other = in_the_limit(problem).varied(objective=_MostRelease(), rule=problem.rule.uncapped())
+    other = problem.in_the_limit().varied(objective=_MostRelease(), rule=problem.rule.uncapped())
     aside = search.aside(other)
     aside.offer(start)
     tangents = Tangents(aside)

@@ -7,7 +7,6 @@ import numpy as np
 from clolib.base.arrays import Floats
 from clolib.methods.search import Search
 from clolib.methods.slopes import Point, point_at
-from clolib.methods.stand_ins import in_the_limit
 
 #: So many tangents of each figure are kept. Each is as long as the pool, and is a row of every LP
 #: of the proof. A small pool can afford more, up to the second number, within so many entries.
@@ -55,7 +54,7 @@ class Tangents:
         problem = self.problem
         self.search.time_left()
         self.search.evaluations += 1
-        point = point_at(in_the_limit(problem), weights, self.sliced)
+        point = point_at(problem.in_the_limit(), weights, self.sliced)
         if self.finite and (point.score < enough or problem.detachment < 1):
             exact = point_at(problem, weights)
             point = exact._replace(lumpiness=np.nan_to_num(exact.score - point.score))
