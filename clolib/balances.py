@@ -61,8 +61,9 @@ def released_over_time(problem: Problem, selected: Flags, times: Floats) -> Floa
     """
     pool, structure = problem.pool, problem.structure
     shares = problem.shares(selected)
-    if np.count_nonzero(shares) > _SAMPLE:  # evenly by notional, in order of maturity and capital
-        order = np.lexsort((problem.capital, np.round(4 * pool.maturity)))
+    loans = np.flatnonzero(shares)
+    if len(loans) > _SAMPLE:  # evenly by notional, in order of maturity and capital
+        order = loans[np.lexsort((problem.capital[loans], np.round(4 * pool.maturity[loans])))]
         picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_SAMPLE) + 0.5) / _SAMPLE)
         shares = np.bincount(order[picks], minlength=len(pool)) / _SAMPLE
     sample, shares = pool.take(shares > 0), shares[shares > 0]

@@ -123,6 +123,9 @@ def exposure_at_default(
     hazard = -np.log1p(-np.minimum(pd, 1 - 1e-16))
     # Defaults later than 36 mean waiting times weigh less than 1e-15.
     span = np.minimum(np.minimum(maturity, horizon), 36 / np.maximum(hazard, 1e-9))
-    times = np.outer(_NODES, span)
-    density = _WEIGHTS[:, None] * np.exp(-hazard * times)
-    return np.where(pd < 1, np.average(balance(times, maturity, rate, psa=0), 0, density), 1.0)
+    total, mass = np.zeros(len(pd)), np.zeros(len(pd))
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        density = weight * np.exp(-hazard * span * node)
+        total += density * balance(span * node, maturity, rate, psa=0)
+        mass += density
+    return np.where(pd < 1, total / mass, 1.0)

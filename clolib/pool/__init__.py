@@ -161,7 +161,7 @@ class Pool:
         if values.index.name != "id" and values.index.equals(pandas.RangeIndex(len(self))):
             return values.to_numpy()
         labels = values.index.astype(str)
-        if not labels.is_unique or sorted(labels) != sorted(self.id):
+        if len(labels) != len(self) or not labels.is_unique or set(labels) != set(self.id):
             raise InputError(
                 "The index of a Series must hold the id of each loan once. If the Series is in "
                 "the pool's order, give its .to_numpy()."
